@@ -18,6 +18,8 @@ PEAKS = 3
 MAX_STEPS = 40
 # A match this close leaves no room for a better one at another shift, short of a symmetric pulse.
 CLOSE = 0.03
+# A fit that began in place and matches this well has not slipped to another shift.
+NEAR = 0.3
 # Further apart than this, two waveforms are different pulses and shifting one onto the other means nothing.
 SAME_PULSE = 0.6
 # A refinement ends when a step would lower the squared distance by less than this share of it. The rough one
@@ -70,21 +72,26 @@ def align(waveform: ArrayLike, reference: ArrayLike, grid: Grid, tolerance: floa
     (relative; pass its error estimate) is not an equivalence, and is not made.
     """
     moving = as_waveform(waveform, "the waveform", grid.n)
-    target = as_waveform(reference, "the reference", grid.n)
+    return aligned(moving, as_waveform(reference, "the reference", grid.n), grid, tolerance)
+
+
+def aligned(moving: Complex, target: Complex, grid: Grid, tolerance: float, is_near: bool = False) -> Complex:
+    """As `align`. A waveform that `is_near` was fitted from a start that lay in place."""
+    close = NEAR if is_near else CLOSE
     if not (moving.any() and target.any()):
         return moving
     if grid.symmetry is Symmetry.PHASE:
         return _phased(moving, target).waveform
     norm = float(np.linalg.norm(moving))
     moving, target = _padded(moving / norm, grid), _padded(target / np.linalg.norm(target), grid)
-    match = _closest(moving, target)
+    match = _closest(moving, target, close)
     if match.distance > SAME_PULSE:
         match = min((_phased(source, target) for source in (moving, moving[::-1])), key=_distance)
     if _wraps(grid):
         return match.waveform * norm
     tolerance = min(tolerance, CLOSE)
     if _damage(match, grid.n) > tolerance:
-        match = _closest_whole_delay(match, target, grid.n, tolerance)
+        match = _closest_whole_delay(match, target, grid.n, tolerance, close)
     return match.waveform[_window(grid.n)] * norm
 
 
@@ -117,10 +124,10 @@ def _distance(match: _Match) -> float:
     return match.distance
 
 
-def _closest(moving: Complex, target: Complex) -> _Match:
+def _closest(moving: Complex, target: Complex, close: float = CLOSE) -> _Match:
     # Within a stream the waveform is mostly in place already, or its centre of energy says where it goes.
     best = _phased(moving, target)
-    if in_place := best.distance < CLOSE:
+    if in_place := best.distance < close:
         best = _refine(moving, target, 0.0, 0.0, enough=FINE)
     settled = best
     time, frequency, envelope = mean_time(target), mean_frequency(target), np.abs(target)
@@ -130,7 +137,7 @@ def _closest(moving: Complex, target: Complex) -> _Match:
         bound = np.linalg.norm(np.abs(delayed(modulated(source, doppler), delay)) - envelope)
         if bound < min(2 * best.distance, SAME_PULSE):
             best = min(best, _refine(source, target, delay, doppler, enough=ROUGH), key=_distance)
-    if best.distance >= CLOSE:
+    if best.distance >= close:
         found = (
             _refine(source, target, delay, doppler, enough=ROUGH)
             for source in (moving, moving[::-1])
@@ -149,7 +156,7 @@ def _damage(match: _Match, n: int) -> float:
     return float(np.linalg.norm(outside) + np.linalg.norm(after - before) / np.linalg.norm(before))
 
 
-def _closest_whole_delay(match: _Match, target: Complex, n: int, tolerance: float) -> _Match:
+def _closest_whole_delay(match: _Match, target: Complex, n: int, tolerance: float, close: float) -> _Match:
     def harmless(source: Complex) -> Indices:
         power = np.abs(source[_window(n)]) ** 2
         early, late = (
@@ -158,7 +165,7 @@ def _closest_whole_delay(match: _Match, target: Complex, n: int, tolerance: floa
         return np.arange(-early, late + 1)
 
     whole = round(match.delay)
-    if max(match.distance, abs(match.delay - whole)) < CLOSE and whole in harmless(match.source):
+    if max(match.distance, abs(match.delay - whole)) < close and whole in harmless(match.source):
         return _refine(match.source, target, whole, match.doppler, hold_delay=True)
     found = (
         _refine(source, target, delay, doppler, hold_delay=True)

@@ -12,6 +12,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -116,13 +117,20 @@ class Locator:
         return self._place
 
 
-def compiled(function: Kernel) -> Kernel:
-    """A kernel that Python calls. It releases the GIL, so that a service's heartbeat runs beside it."""
+@contextmanager
+def located() -> Iterator[None]:
+    """Kernels that are declared in here are cached in `cache_folder`. The program's own are left alone."""
     usual, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
     try:
-        return cast(Kernel, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function))
+        yield
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = usual
+
+
+def compiled(function: Kernel) -> Kernel:
+    """A kernel that Python calls. It releases the GIL, so that a service's heartbeat runs beside it."""
+    with located():
+        return cast(Kernel, numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function))
 
 
 def internal(function: Kernel) -> Kernel:

@@ -4,6 +4,7 @@ Entries of an AF that are equal in theory share a cell. A pulse's own AF is symm
 that halves the work, and the scatter within the cells shows the noise.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,7 @@ class Cells:
     def __init__(self, grid: Grid) -> None:
         self.grid, self.shape = grid, grid.shape
 
+    @cached_property
     def layout(self) -> Layout:
         rows, columns = self.shape
         return Layout(np.arange(columns), np.zeros(columns, np.int64), np.arange(rows)[:, None] * columns)
@@ -81,12 +83,12 @@ class Cells:
         tables = np.zeros((3, self.shape[0] + 1, self.shape[1]))
         values = np.ascontiguousarray(af).view()
         values.flags.writeable = False  # one compiled version then serves read-only input too
-        fold(values, gain, *self.layout(), *tables.reshape(3, -1))
+        fold(values, gain, *self.layout, *tables.reshape(3, -1))
         return Folded(*tables)
 
     def unfolded(self, cells: Real) -> Real:
         """A value for each entry of the AF, from one for each cell."""
-        bases, maps, offsets = self.layout()
+        bases, maps, offsets = self.layout
         return np.asarray(np.append(cells, np.zeros(self.shape[1]))[bases + offsets[:, maps]])
 
 

@@ -1,12 +1,13 @@
 """Operators predict an AF's cells (see `cells`) from a waveform's unknowns. The solver knows only these."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.grids.base import Grid
-from wavemax_stream.grids.kernels import Model, calls
+from wavemax_stream.grids.kernels import Model, calls, linked
 
 # With more unknowns than this, a normal matrix costs more than it saves.
 MAX_DENSE = 512
@@ -21,7 +22,7 @@ class Operator(ABC):
 
     size: int
     shape: tuple[int, int]
-    dtype: type = np.complex128
+    dtype: type = np.complex128  # the precision in which it computes; unknowns are always double
 
     @abstractmethod
     def power(self, x: Complex) -> Real:
@@ -56,6 +57,10 @@ class Operator(ABC):
     def has_normal_matrix(self) -> bool:
         """Whether one normal matrix is affordable, even if a fit does better without."""
         return self.is_dense
+
+    def in_single_precision(self) -> "Operator":
+        """A twin that is good to about 1e-7 and up to twice as fast, or this one if there is none."""
+        return self
 
     def preconditioned(self, gradient: Complex) -> Complex:
         """A gradient with the operator's uneven gain taken out, for fits that have no normal matrix."""
@@ -98,37 +103,40 @@ class PlainOperator(Operator):
 
 
 class CompiledOperator(Operator):
-    """The power is |S(x)|^2 for a complex response S, which a compiled `model` gives (see `kernels`)."""
+    """The power is |S(x)|^2 for a complex response S, which a compiled model gives (see `kernels`)."""
 
-    model: Model
+    tables: tuple[Any, ...]
+
+    @property
+    def model(self) -> Model:
+        return linked(self.tables, self.dtype)
 
     def respond(self, x: Complex) -> Complex:
         out: Complex = np.empty(self.shape, self.dtype)
-        calls.respond(self.model, x.astype(self.dtype, copy=False), out)
+        calls.respond(self.model, np.array(x, np.complex128), out)
         return out
 
     def pull_back(self, x: Complex, cotangent: Complex) -> Complex:
         """The gradient of Re <cotangent, S> at the x last given to `respond`. Overwrites `cotangent`."""
-        out = np.empty_like(x)
-        calls.pull_back(self.model, x, cotangent, out)
+        out = np.empty(self.size, np.complex128)
+        calls.pull_back(self.model, np.array(x, np.complex128), np.ascontiguousarray(cotangent), out)
         return out
 
     def power(self, x: Complex) -> Real:
         return calls.squared_magnitudes(self.respond(x))
 
     def gradient(self, x: Complex, weights: Real) -> Complex:
-        x = x.astype(self.dtype, copy=False)
         return self.pull_back(x, (2 * weights * self.respond(x)).astype(self.dtype, copy=False))
 
     def leading_vector(self, cotangent: Complex, x: Real | Complex) -> Complex:
         """From `x` towards the unit vector that maximises the quadratic form Re <cotangent, S(x)>."""
-        start: Complex = (x / np.linalg.norm(x)).astype(self.dtype)
+        start: Complex = (x / np.linalg.norm(x)).astype(np.complex128)
         cotangent = cotangent.astype(self.dtype)
         for _ in range(POWER_STEPS):
             self.respond(start)
             image = self.pull_back(start, cotangent.copy())
             start = image / np.linalg.norm(image) if image.any() else start
-        return start.astype(np.complex128)
+        return start
 
 
 def real_form(hermitian: Complex, symmetric: Complex | float = 0.0) -> Real:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavemax_stream.alignment import align
+from wavemax_stream.alignment import aligned
 from wavemax_stream.arrays import Complex, as_waveform
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Grid, Symmetry
@@ -107,7 +107,7 @@ class Tracker:
             waveform, fitted = verdict.fit.waveform, verdict.fit.fitted
             if anchor is not None:
                 # On an FrFT grid a shift is not quite a symmetry, so it changes the misfit.
-                waveform = align(waveform, anchor, grid, verdict.error)
+                waveform = aligned(waveform, anchor, grid, verdict.error, verdict.warm)
                 fitted = fitted if grid.symmetry is Symmetry.PHASE else job.fitted(waveform)
         is_recovered = verdict.status is Status.RECOVERED
         return Recovery(

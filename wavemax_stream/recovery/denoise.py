@@ -56,7 +56,7 @@ def denoised(
     if signal < DETECTION * 2 * job.grid.n:
         return Estimate(fit, 1.0)
     with job.step("denoise" if intended is None else "denoise towards the intended pulse"):
-        view = job.under(fit.noise, view_for(fit.waveform))
+        view = job.under(fit.noise, view_for(fit.waveform)).precise_to(job.noise_misfit)
         pulse = None if intended is None else placed(job, intended, fit.waveform, is_near)
         estimate = None if view.operator.is_dense else _resampled(job, view, fit)
         if estimate is None or (estimate.error > WORTH_A_MATRIX and view.operator.has_normal_matrix):

@@ -16,6 +16,9 @@ from wavemax_stream.recovery.tracking import NOISE_CHANGE, Track
 from wavemax_stream.recovery.verdict import Verdict
 from wavemax_stream.result import Status, Step
 
+# A mean shows a wrong basin that single frames hid, so it gets a search. It may be no AF, so a short one.
+ATTEMPTS_ON_A_MEAN = 2
+
 
 class Frame:
     def __init__(
@@ -36,19 +39,19 @@ class Frame:
         entries = _without_spurs(target) if most > 1 else target.af
         if integral and integral.most == most and integral.take(entries):
             job, verdict = self._recover(
-                Target.of(integral.mean(), target.grid), pulse, integral, may_search=False
+                Target.of(integral.mean(), target.grid), pulse, integral, ATTEMPTS_ON_A_MEAN
             )
             # The mean of two pulses that the test took for one is no AF.
             if verdict.fit.explains:
                 self.frames = integral.frames
                 return job, verdict
-        return self._recover(target, pulse, Integral(entries, most) if most > 1 else None, may_search=True)
+        return self._recover(target, pulse, Integral(entries, most) if most > 1 else None)
 
     def _lateness(self) -> str | None:
         return None if self._clock.can_begin else "time ran out before the frame could be studied"
 
     def _recover(
-        self, target: Target, pulse: Pulse | None, integral: Integral | None, may_search: bool
+        self, target: Target, pulse: Pulse | None, integral: Integral | None, most_attempts: int | None = None
     ) -> tuple[Job, Verdict]:
         verdict, frames = None, integral.frames if integral else 1
         if pulse and self._start is None and frames < NOISE_CHANGE * pulse.studied:
@@ -62,7 +65,7 @@ class Frame:
                 "the intended pulse": self._intended,
             }
             starts = {name: waveform for name, waveform in named.items() if waveform is not None}
-            verdict, estimate = solve(job, starts, self._intended, may_search)
+            verdict, estimate = solve(job, starts, self._intended, most_attempts)
             self.steps += job.steps
             # One bad frame is no reason to forget a pulse.
             if not verdict.fit.explains:

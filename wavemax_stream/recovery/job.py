@@ -57,9 +57,17 @@ class Fit(NamedTuple):
 
 
 class Job:
-    """`noise` is that of an earlier frame, where it is taken to hold for this one too."""
+    """A frame that follows an earlier one takes over its `noise`, and its `operator` for all of the cells."""
 
-    def __init__(self, target: Target, options: Options, clock: Clock, noise: Noise | None = None) -> None:
+    def __init__(
+        self,
+        target: Target,
+        options: Options,
+        clock: Clock,
+        noise: Noise | None = None,
+        operator: Operator | None = None,
+    ) -> None:
+        self._operator = operator
         self.target, self.grid, self.options, self.clock = target, target.grid, options, clock
         self._is_followed = noise is not None
         self._certain, self.noise = before_fit(target) if noise is None else (noise, noise)
@@ -76,7 +84,7 @@ class Job:
 
     @cached_property
     def whole(self) -> View:
-        return self.view(self.grid.cells().operator())
+        return self.view(self._operator or self.grid.cells().operator())
 
     @cached_property
     def noise_misfit(self) -> float:

@@ -23,7 +23,7 @@ STALL = 1e-3
 # That many steps: with a normal matrix, and without one.
 NEWTON_PATIENCE, PATIENCE = 4, 20
 # Damping below this share of the largest curvature is lost in rounding.
-LEAST_DAMPING = 1e-14
+LEAST_DAMPING: dict[type, float] = {np.complex64: 3e-7, np.complex128: 1e-14}
 # Outer rows whose AF is below this share of the damping add nothing to the normal matrix.
 NEGLIGIBLE = 0.1
 # A normal matrix is renewed when the fit has moved by this share of its norm.
@@ -39,6 +39,9 @@ class Prior(NamedTuple):
     precision: Real
 
 
+_NO_PRIOR = Prior(np.empty(0, np.complex128), _NO_MATRIX)
+
+
 class LeastSquares:
     """The fit of a view's cells. `basis` spans the allowed waveforms. `view` and `prior` may be replaced.
 
@@ -50,16 +53,17 @@ class LeastSquares:
         self.rows = None if basis is None else np.ascontiguousarray(self.operator.unknowns(basis))
         self.prior: Prior | None = None
         self.inverse = _NO_MATRIX
+        self._least_damping = LEAST_DAMPING[self.operator.dtype]
         self.steps = 0  # taken by the last run
-        self._response = np.empty(self.operator.shape, np.complex128)
+        self._response = np.empty(self.operator.shape, self.operator.dtype)
         points = np.empty((quasi_newton.MEMORY + 3, 3, self.operator.size), np.complex128)
         self._search = Search(points[0], points[1], points[3:], points[2, 0], np.zeros(7))
 
     @property
     def nbytes(self) -> int:
-        model = getattr(self.operator, "model", None)
+        tables = getattr(self.operator, "tables", None)
         return array_bytes(
-            (self.view, model, self.rows, self.prior, self.inverse, self._response, self._search)
+            (self.view, tables, self.rows, self.prior, self.inverse, self._response, self._search)
         )
 
     def unknowns(self, waveform: Complex) -> Complex:
@@ -89,7 +93,7 @@ class LeastSquares:
         search.numbers[quasi_newton.PAIRS] *= remember
         search.best[PLACE] = search.trial[PLACE] = x
         if isinstance(self.operator, CompiledOperator):
-            quasi_newton.minimise(self._problem(self.operator), search, ending)
+            quasi_newton.minimise(self.operator.model, self._data(), self._matrices(), search, ending)
         else:
             while quasi_newton.consider(search, self._evaluate(search.trial), is_newton, ending):
                 pass
@@ -125,12 +129,16 @@ class LeastSquares:
             # A clipped cell says nothing about a fit that stays well under its bound.
             weights = weights * ((self.view.power > clip) | (self.operator.power(x) > clip / 2))
         strength = (weights * self.view.power).max(axis=1)
-        matters = strength >= NEGLIGIBLE * max(damping, LEAST_DAMPING) * strength.max()
-        return self.operator.normal_matrix(x, weights[: np.flatnonzero(matters).max(initial=0) + 1])
+        matters = strength >= NEGLIGIBLE * max(damping, self._least_damping) * strength.max()
+        # Damping hides what single precision would lose.
+        operator = (
+            self.operator.in_single_precision() if damping > LEAST_DAMPING[np.complex64] else self.operator
+        )
+        return operator.normal_matrix(x, weights[: np.flatnonzero(matters).max(initial=0) + 1])
 
     def invert(self, normal: Real, damping: float) -> None:
         """Make the preconditioner from a normal matrix and the prior."""
-        damping = max(damping, LEAST_DAMPING) * (normal.diagonal().max() or 1.0)
+        damping = max(damping, self._least_damping) * (normal.diagonal().max() or 1.0)
         matrix = normal + self.prior.precision if self.prior else normal.copy()
         if self.rows is None:
             self.inverse = damped_inverse(matrix, damping)
@@ -145,19 +153,13 @@ class LeastSquares:
             return power, clip
         return np.sqrt(np.maximum(power + self.floor, 0)), np.sqrt(clip + self.floor) if clip > 0 else -1.0
 
-    def _problem(self, operator: CompiledOperator) -> quasi_newton.Problem:
+    def _data(self) -> quasi_newton.Data:
         target, clip = self._levels()
-        return quasi_newton.Problem(
-            operator.model,
-            target,
-            self.view.weights,
-            float(self.floor),
-            float(clip),
-            self._response,
-            np.empty((0, 0), np.complex128) if self.rows is None else self.rows,
-            *(self.prior or Prior(np.empty(0, np.complex128), _NO_MATRIX)),
-            self.inverse,
-        )
+        return quasi_newton.Data(target, self.view.weights, float(self.floor), float(clip), self._response)
+
+    def _matrices(self) -> quasi_newton.Matrices:
+        basis = np.empty((0, 0), np.complex128) if self.rows is None else self.rows
+        return quasi_newton.Matrices(basis, *(self.prior or _NO_PRIOR), self.inverse)
 
     def _evaluate(self, point: Complex) -> float:
         """What the compiled loop does at each point, for an operator in plain NumPy."""

@@ -53,7 +53,7 @@ def minimum(
                 return waveform, True
         return _amplitude_minimum(job, view, waveform, basis, noise)
     if noise or not job.is_clean:
-        return _noisy_minimum(job, view, waveform, basis, gain, noise)
+        return _noisy_minimum(job, view.precise_to(job.noise_misfit), waveform, basis, gain, noise)
     return _clean_minimum(job, view, waveform, basis, gain)
 
 

@@ -36,7 +36,7 @@ FAR_FROM_START = 0.5
 
 
 def solve(
-    job: Job, starts: dict[str, Complex], intended: Complex | None, may_search: bool
+    job: Job, starts: dict[str, Complex], intended: Complex | None, most_attempts: int | None = None
 ) -> tuple[Verdict, Estimate]:
     """The best waveform and what can be said of it. The named `starts` are tried before any search."""
     search, fit, start = search_for(job), None, None
@@ -49,7 +49,7 @@ def solve(
             if fit.explains:
                 break
         else:
-            fit, start = search.find(search.attempts() if may_search else ()), None
+            fit, start = search.find(search.attempts()[:most_attempts]), None
     except OutOfTimeError:
         return _unconverged(job, out_of_time=True)
     if fit is None:

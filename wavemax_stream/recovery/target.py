@@ -10,6 +10,9 @@ from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Grid
 from wavemax_stream.grids.operators import Operator
 
+# Single precision rounds a thousand times below this misfit.
+SINGLE_PRECISION = 1e-4
+
 
 class View(NamedTuple):
     """Some of the cells, with the operator that predicts them."""
@@ -34,6 +37,12 @@ class View(NamedTuple):
 
     def energy(self) -> float:
         return float(np.vdot(self.weights * self.power, self.power)) or 1.0
+
+    def precise_to(self, misfit: float) -> "View":
+        """In single precision, if that is ample for a fit that ends at this misfit."""
+        return (
+            self._replace(operator=self.operator.in_single_precision()) if misfit > SINGLE_PRECISION else self
+        )
 
     def by_amplitude(self, floor: float) -> "View":
         """Cells weighted by 1 / (A + floor). Near a solution that is the amplitude loss."""

@@ -12,7 +12,8 @@ from wavemax_stream.recovery.denoise import Estimate, drawn_in, placed
 from wavemax_stream.recovery.job import Fit, Job
 from wavemax_stream.recovery.least_squares import LeastSquares, damped_inverse
 from wavemax_stream.recovery.limits import confined
-from wavemax_stream.recovery.noise import with_fresh_spurs
+from wavemax_stream.recovery.noise import Noise, with_fresh_spurs
+from wavemax_stream.recovery.noise.model import SIGMAS
 from wavemax_stream.recovery.polish import OVERSHOOT, minimum, weighed
 from wavemax_stream.recovery.search import search_for
 from wavemax_stream.recovery.target import Target, View
@@ -36,6 +37,9 @@ NOISE_CHANGE = 2.0
 NEAR_ENOUGH = 0.1
 # With no matrix it ends when this many steps gain little, and then, if that was too soon, this many.
 PATIENCES = 2, 12
+# Noise moves a fit so far that its flattest directions change from frame to frame. Steps along them would be
+# wasted, so they are damped: by these multiples of the squared error and of the misfit.
+NOISY_DAMPING = 5.0, 0.2
 
 
 class Track:
@@ -44,6 +48,7 @@ class Track:
     def __init__(self, job: Job, verdict: Verdict, estimate: Estimate, intended: Complex | None) -> None:
         self.grid, self.limits, self.intended = job.grid, _limits(job.options), intended
         self.counts, self.judged, self.fit = job.target.counts, verdict, verdict.fit
+        self._operator = job.whole.precise_to(job.noise_misfit).operator
         self.condition = job.sensitivity.condition
         # How much the rivals of the last search added to the error within the fit's own basin.
         self.doubt = 1.0 if verdict.fit.is_exact else verdict.error / (estimate.error or 1.0)
@@ -61,7 +66,8 @@ class Track:
         self, target: Target, options: Options, clock: Clock, intended: Complex | None
     ) -> tuple[Job, Verdict | None]:
         """The frame's verdict, or None if it needs the full treatment."""
-        job = Job(target, options, clock, with_fresh_spurs(self.fit.noise, target, self.fit.fitted))
+        noise = with_fresh_spurs(self.fit.noise, target, self.fit.fitted)
+        job = Job(target, options, clock, noise, self._operator)
         job.sensitivity.condition = self.condition
         is_same = (self.limits, self.judged.status) == (_limits(options), Status.RECOVERED)
         if not (is_same and np.array_equal(intended, self.intended)):  # type: ignore[arg-type]
@@ -159,13 +165,17 @@ class _NoisyFollower:
         assert first.solver is not None
         self.solver, self._first, self._intended = first.solver, first, intended
         self._unit_weights: Real | None = None  # of a cell of one entry
-        self._free: Real | None = None  # the inverse of the normal matrix without the prior
+        self._free: Real | None = None  # the inverse of the normal matrix without the intended pulse's prior
 
     def next(self, job: Job, last: Fit, judged: Verdict) -> Estimate | None:
         solver, has_matrix = self.solver, self.solver.inverse.size > 0
-        view = job.under(job.noise, solver.view)
-        solver.view = view._replace(weights=view.weights * self._weights(job, last))
         x, near = solver.unknowns(last.waveform), NEAR_ENOUGH * 2 * solver.operator.size
+        view = job.under(job.noise, solver.view)
+        if self._unit_weights is None:
+            self._unit_weights = self._weights(view, job.noise, last)
+            if has_matrix:
+                self._prepare(x)
+        solver.view = view._replace(weights=view.weights * self._unit_weights)
         for patience in PATIENCES:
             job.clock.check()
             if has_matrix:
@@ -175,7 +185,7 @@ class _NoisyFollower:
             fit = job.assess(solver.operator.waveform(x), settled=True)
             if fit.explains or has_matrix:
                 break
-        if self._first.is_intended and self._hides_something(solver, x):
+        if self._free is not None and _hides_something(solver.data_slope(x), self._free):
             return None
         level = fit.surplus / self._first.fit.surplus
         if not fit.explains or level < 1 / NOISE_CHANGE:
@@ -186,22 +196,22 @@ class _NoisyFollower:
         pulse = placed(job, self._intended, fit.waveform, is_near=True)
         return drawn_in(job, Estimate(fit, self._first.free_error), pulse)._replace(error=estimate.error)
 
-    def _weights(self, job: Job, last: Fit) -> Real | float:
-        """Of a cell of one entry. They are taken from the first fit, as the matrix is."""
-        if self._unit_weights is None:
-            view = job.under(job.noise, self.solver.view)
-            weights = weighed(
-                view._replace(weights=np.ones(1)), job.noise, view.part(last.fitted), self.solver.floor
-            )
-            self._unit_weights = weights.weights * (
-                self.solver.view.weights.sum() / np.vdot(weights.weights, view.weights)
-            )
-        return self._unit_weights
+    def _prepare(self, x: Complex) -> None:
+        """Make the matrices that serve all later frames."""
+        first, normal = self._first, self.solver.normal_matrix(x)
+        curvatures = normal.diagonal()
+        share = float(np.dot(NOISY_DAMPING, (first.free_error**2, first.fit.misfit)))
+        self.solver.invert(normal, share * curvatures.mean() / curvatures.max())
+        if first.is_intended:
+            self._free = damped_inverse(normal, FLOOR_AND_DAMPING[1] * curvatures.max())
 
-    def _hides_something(self, solver: LeastSquares, x: Complex) -> bool:
-        """Whether the data would fit much better without the prior than noise accounts for."""
-        if self._free is None:
-            normal = solver.normal_matrix(x)
-            self._free = damped_inverse(normal, FLOOR_AND_DAMPING[1] * normal.diagonal().max())
-        slope = solver.data_slope(x)
-        return bool(slope @ self._free @ slope > len(slope) + 4 * math.sqrt(2 * len(slope)))
+    def _weights(self, view: View, noise: Noise, first: Fit) -> Real:
+        """Of a cell of one entry, at the first fit's levels and on the scale of its weights."""
+        ones = view._replace(weights=np.ones(1))
+        weights = weighed(ones, noise, view.part(first.fitted), self.solver.floor).weights
+        return np.asarray(weights * (self.solver.view.weights.sum() / np.vdot(weights, view.weights)))
+
+
+def _hides_something(slope: Real, inverse: Real) -> bool:
+    """Whether the data would fit much better without the prior than noise accounts for."""
+    return bool(slope @ inverse @ slope > len(slope) + SIGMAS * math.sqrt(2 * len(slope)))

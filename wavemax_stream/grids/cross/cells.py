@@ -1,5 +1,7 @@
 """The cells of a cross grid: a row for each Doppler and a column for each delay. No two are equal."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy import fft
 
@@ -26,9 +28,10 @@ class CrossCells(Cells):
         self.grid, self.is_compiled = grid, fits and not prefers_delays(grid)
         self.shape = (rows, lags) if self.is_compiled else grid.shape
 
+    @cached_property
     def layout(self) -> Layout:
         if not self.is_compiled:
-            return super().layout()
+            return super().layout
         (rows, lags), columns = self.shape, taps(self.grid).columns
         offsets = np.column_stack([np.arange(rows), np.full(rows, rows)]) * lags
         return Layout(columns % lags, (columns == lags).astype(np.int64), offsets)

@@ -8,7 +8,7 @@ from rocket_fft import c2c
 from wavemax_stream.jit import internal
 
 
-class Model(NamedTuple):
+class Tables(NamedTuple):
     filters: np.ndarray  # Dopplers x bins: each filter's frequency response, over the number of bins
     inverse_gains: np.ndarray  # the preconditioner, for each bin
     spectrum: np.ndarray  # work: 1 x bins
@@ -16,51 +16,51 @@ class Model(NamedTuple):
 
 
 @internal
-def _to_spectrum(model: Model, x: np.ndarray) -> np.ndarray:
-    spectrum = model.spectrum[0]
+def _to_spectrum(tables: Tables, x: np.ndarray) -> np.ndarray:
+    spectrum = tables.spectrum[0]
     for t in range(spectrum.size):
         spectrum[t] = x[t] if t < x.size else 0
-    c2c(model.spectrum, model.spectrum, model.axes, True, 1.0, 1)
+    c2c(tables.spectrum, tables.spectrum, tables.axes, True, 1.0, 1)
     return spectrum  # type: ignore[no-any-return]
 
 
 @internal
-def _from_spectrum(model: Model, out: np.ndarray) -> None:
-    c2c(model.spectrum, model.spectrum, model.axes, False, 1.0, 1)
+def _from_spectrum(tables: Tables, out: np.ndarray) -> None:
+    c2c(tables.spectrum, tables.spectrum, tables.axes, False, 1.0, 1)
     for t in range(out.size):
-        out[t] = model.spectrum[0, t]
+        out[t] = tables.spectrum[0, t]
 
 
 @internal
-def _filter(model: Model, x: np.ndarray, out: np.ndarray) -> None:
-    spectrum = _to_spectrum(model, x)
+def _filter(tables: Tables, x: np.ndarray, out: np.ndarray) -> None:
+    spectrum = _to_spectrum(tables, x)
     for row in range(out.shape[0]):
         for k in range(spectrum.size):
-            out[row, k] = spectrum[k] * model.filters[row, k]
-    c2c(out, out, model.axes, False, 1.0, 1)
+            out[row, k] = spectrum[k] * tables.filters[row, k]
+    c2c(out, out, tables.axes, False, 1.0, 1)
 
 
-def respond(model: Model, x: np.ndarray, out: np.ndarray) -> None:
-    _filter(model, x, out)
+def respond(tables: Tables, x: np.ndarray, out: np.ndarray) -> None:
+    _filter(tables, x, out)
 
 
-def differentiate(model: Model, x: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
-    _filter(model, v, out)
+def differentiate(tables: Tables, x: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
+    _filter(tables, v, out)
 
 
-def pull_back(model: Model, x: np.ndarray, cotangent: np.ndarray, out: np.ndarray) -> None:
-    spectrum = model.spectrum[0]
-    c2c(cotangent, cotangent, model.axes, True, 1.0, 1)
+def pull_back(tables: Tables, x: np.ndarray, cotangent: np.ndarray, out: np.ndarray) -> None:
+    spectrum = tables.spectrum[0]
+    c2c(cotangent, cotangent, tables.axes, True, 1.0, 1)
     for k in range(spectrum.size):
         spectrum[k] = 0
     for row in range(cotangent.shape[0]):
         for k in range(spectrum.size):
-            spectrum[k] += cotangent[row, k] * np.conj(model.filters[row, k])
-    _from_spectrum(model, out)
+            spectrum[k] += cotangent[row, k] * np.conj(tables.filters[row, k])
+    _from_spectrum(tables, out)
 
 
-def precondition(model: Model, gradient: np.ndarray, out: np.ndarray) -> None:
-    spectrum = _to_spectrum(model, gradient)
+def precondition(tables: Tables, gradient: np.ndarray, out: np.ndarray) -> None:
+    spectrum = _to_spectrum(tables, gradient)
     for k in range(spectrum.size):
-        spectrum[k] *= model.inverse_gains[k]
-    _from_spectrum(model, out)
+        spectrum[k] *= tables.inverse_gains[k]
+    _from_spectrum(tables, out)

@@ -41,13 +41,13 @@ class FilterBank(Operator):
 class CompiledBank(FilterBank, CompiledOperator):
     """Keeps each filter's spectrum, and has a column for every lag of their FFT."""
 
-    model: kernels.Model
+    tables: kernels.Tables
 
     def __init__(self, grid: CrossGrid) -> None:
         filters = _filters(grid)
         self.grid, self.size, self.shape = grid, grid.n, filters.shape
         spectrum = np.empty((1, filters.shape[1]), np.complex128)
-        self.model = kernels.Model(filters, inverse_gains(grid), spectrum, np.array([1], np.uint64))
+        self.tables = kernels.Tables(filters, inverse_gains(grid), spectrum, np.array([1], np.uint64))
 
 
 class PlainBank(FilterBank, PlainOperator):

@@ -39,16 +39,13 @@ class DelayDopplerCells(Cells):
         self.delays = np.unique(np.abs(delays[np.abs(delays) < grid.n]))
         axis = doppler_axis(self.dopplers)
         self.grid, self.shape = grid, (len(self.delays), len(axis))
-        self._layout = Layout(
+        self.layout = Layout(
             np.searchsorted(self.delays, np.abs(delays)) * len(axis),
             np.where(delays == 0, 2, delays < 0),
             np.column_stack([bins, mirrored, np.minimum(bins, mirrored)]),
         )
         if 0 in self.delays and 0 in axis:
             self.origin = 0, int(np.flatnonzero(axis == 0)[0])
-
-    def layout(self) -> Layout:
-        return self._layout
 
     def operator(self) -> DelayDopplerOperator:
         return DelayDopplerOperator(self.grid.n, self.delays, self.dopplers, self.grid.periodic)

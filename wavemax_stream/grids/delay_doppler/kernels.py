@@ -8,7 +8,7 @@ from rocket_fft import c2c
 from wavemax_stream.jit import compiled, internal
 
 
-class Model(NamedTuple):
+class Tables(NamedTuple):
     delays: np.ndarray
     periodic: bool
     phases: np.ndarray  # samples x Dopplers; empty when an FFT does their work
@@ -17,36 +17,36 @@ class Model(NamedTuple):
 
 
 @internal
-def lag_products(model: Model, response: np.ndarray) -> np.ndarray:
+def lag_products(tables: Tables, response: np.ndarray) -> np.ndarray:
     """The array that holds x[n] conj(x[n + delay]) on its way to or from `response`."""
-    return model.products if model.products.size else response
+    return tables.products if tables.products.size else response
 
 
 @internal
-def products_to_response(model: Model, out: np.ndarray) -> None:
-    if model.phases.size:
-        np.dot(model.products, model.phases, out)
+def products_to_response(tables: Tables, out: np.ndarray) -> None:
+    if tables.phases.size:
+        np.dot(tables.products, tables.phases, out)
         return
-    if model.products.size:
+    if tables.products.size:
         clear(out)
         for row in range(out.shape[0]):
-            for n in range(model.products.shape[1]):
-                out[row, n % out.shape[1]] += model.products[row, n]
-    c2c(out, out, model.axes, False, 1.0, 1)
+            for n in range(tables.products.shape[1]):
+                out[row, n % out.shape[1]] += tables.products[row, n]
+    c2c(out, out, tables.axes, False, 1.0, 1)
 
 
 @internal
-def response_to_products(model: Model, cotangent: np.ndarray) -> None:
-    if model.phases.size:
+def response_to_products(tables: Tables, cotangent: np.ndarray) -> None:
+    if tables.phases.size:
         _conjugate(cotangent)
-        np.dot(cotangent, model.phases.T, model.products)
-        _conjugate(model.products)
+        np.dot(cotangent, tables.phases.T, tables.products)
+        _conjugate(tables.products)
         return
-    c2c(cotangent, cotangent, model.axes, True, 1.0, 1)
-    if model.products.size:
+    c2c(cotangent, cotangent, tables.axes, True, 1.0, 1)
+    if tables.products.size:
         for row in range(cotangent.shape[0]):
-            for n in range(model.products.shape[1]):
-                model.products[row, n] = cotangent[row, n % cotangent.shape[1]]
+            for n in range(tables.products.shape[1]):
+                tables.products[row, n] = cotangent[row, n % cotangent.shape[1]]
 
 
 @internal
@@ -76,44 +76,44 @@ def _add_product(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
 
 
 @internal
-def _add_lag_products(model: Model, x: np.ndarray, y: np.ndarray, out: np.ndarray) -> None:
-    for row, delay in enumerate(model.delays):
+def _add_lag_products(tables: Tables, x: np.ndarray, y: np.ndarray, out: np.ndarray) -> None:
+    for row, delay in enumerate(tables.delays):
         _add_conjugate_product(x, y[delay:], out[row])
-        if model.periodic:
+        if tables.periodic:
             _add_conjugate_product(x[x.size - delay :], y[:delay], out[row, x.size - delay :])
 
 
-def respond(model: Model, x: np.ndarray, out: np.ndarray) -> None:
-    products = lag_products(model, out)
+def respond(tables: Tables, x: np.ndarray, out: np.ndarray) -> None:
+    products = lag_products(tables, out)
     clear(products)
-    _add_lag_products(model, x, x, products)
-    products_to_response(model, out)
+    _add_lag_products(tables, x, x, products)
+    products_to_response(tables, out)
 
 
-def differentiate(model: Model, x: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
-    products = lag_products(model, out)
+def differentiate(tables: Tables, x: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
+    products = lag_products(tables, out)
     clear(products)
-    _add_lag_products(model, x, v, products)
-    _add_lag_products(model, v, x, products)
-    products_to_response(model, out)
+    _add_lag_products(tables, x, v, products)
+    _add_lag_products(tables, v, x, products)
+    products_to_response(tables, out)
 
 
-def pull_back(model: Model, x: np.ndarray, cotangent: np.ndarray, out: np.ndarray) -> None:
-    response_to_products(model, cotangent)
-    products = lag_products(model, cotangent)
+def pull_back(tables: Tables, x: np.ndarray, cotangent: np.ndarray, out: np.ndarray) -> None:
+    response_to_products(tables, cotangent)
+    products = lag_products(tables, cotangent)
     clear(out)
-    for row, delay in enumerate(model.delays):
+    for row, delay in enumerate(tables.delays):
         cut = x.size - delay
         _add_product(products[row], x[delay:], out)
         _add_conjugate_product(x, products[row, :cut], out[delay:])
-        if model.periodic:
+        if tables.periodic:
             _add_product(products[row, cut:], x[:delay], out[cut:])
             _add_conjugate_product(x[cut:], products[row, cut : x.size], out)
 
 
 @compiled
 def add_curvature(
-    model: Model, x: np.ndarray, toeplitz: np.ndarray, hankel: np.ndarray, out: np.ndarray
+    tables: Tables, x: np.ndarray, toeplitz: np.ndarray, hankel: np.ndarray, out: np.ndarray
 ) -> None:
     """Gather a quadratic form on the lag products' changes into one on the change v of x.
 
@@ -126,8 +126,8 @@ def add_curvature(
     for n in range(2 * size):
         twice[n] = x[n % size]
     by_v, by_conjugate = np.empty(size, x.dtype), np.empty(size, x.dtype)
-    for row, delay in enumerate(model.delays):
-        count = size if model.periodic else size - delay
+    for row, delay in enumerate(tables.delays):
+        count = size if tables.periodic else size - delay
         later = twice[delay:]
         for n in range(count):
             ahead, behind = toeplitz[row, size - 1 - n :], hankel[row, n:]

@@ -18,7 +18,7 @@ class DelayDopplerOperator(CompiledOperator):
     The waveform has `margins` zeros before and after those samples.
     """
 
-    model: delay_doppler.Model
+    tables: delay_doppler.Tables
 
     def __init__(
         self, n: int, delays: Indices, dopplers: Real | int, periodic: bool, margins: tuple[int, int] = (0, 0)
@@ -31,7 +31,7 @@ class DelayDopplerOperator(CompiledOperator):
         self.size, self.shape = n, (len(delays), bins)
         products: Complex = np.empty((len(delays), n) if phases.size or bins < n else (0, 0), self.dtype)
         axes = np.array([1], np.uint64)
-        self.model = delay_doppler.Model(
+        self.tables = delay_doppler.Tables(
             np.array(delays), periodic, phases.astype(self.dtype), products, axes
         )
 
@@ -45,7 +45,7 @@ class DelayDopplerOperator(CompiledOperator):
 
     def spectral_start(self, power: Real) -> Complex:
         # The phases that a symmetric pulse in the middle of the window would have.
-        middle = (self.size - 1 - self.model.delays[:, None]) / 2
+        middle = (self.size - 1 - self.tables.delays[:, None]) / 2
         phases = np.exp(2j * np.pi * middle * doppler_axis(self.dopplers))
         return self.leading_vector(np.sqrt(np.maximum(power, 0)) * phases, np.hanning(self.size + 2)[1:-1])
 
@@ -53,10 +53,10 @@ class DelayDopplerOperator(CompiledOperator):
         n, response = self.size, self.respond(x)[: len(weights)]
         toeplitz = self._sum_over_doppler(2 * weights * np.abs(response) ** 2, np.arange(1 - n, n))
         hankel = self._sum_over_doppler(2 * weights * response.conj() ** 2, np.arange(2 * n - 1))
-        copies = 2 if self.model.periodic else 1
+        copies = 2 if self.tables.periodic else 1
         forms = np.zeros((2, copies * n, copies * n), np.complex128)
         delay_doppler.add_curvature(
-            self.model._replace(delays=self.model.delays[: len(weights)]), x, toeplitz, hankel, forms
+            self.tables._replace(delays=self.tables.delays[: len(weights)]), x, toeplitz, hankel, forms
         )
         return real_form(*forms.reshape(2, copies, n, copies, n).sum(axis=(1, 3)))
 

@@ -1,5 +1,7 @@
 """The cells of an FrFT grid: a row for each k >= 0 and a column for each angle."""
 
+from functools import cached_property
+
 import numpy as np
 
 from wavemax_stream.arrays import Complex, Flags, Real
@@ -18,6 +20,7 @@ class FrftCells(Cells):
     def __init__(self, grid: FrftGrid) -> None:
         self.grid, self.shape = grid, (grid.n // 2 + 1, len(grid.angles))
 
+    @cached_property
     def layout(self) -> Layout:
         k, angles = np.arange(self.grid.n), self.shape[1]
         return Layout(np.minimum(k, self.grid.n - k) * angles, np.zeros_like(k), np.arange(angles)[:, None])

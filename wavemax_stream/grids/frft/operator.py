@@ -1,9 +1,10 @@
 """The compiled FrFT models as an operator on Hermite coefficients."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg.blas import dsyrk
+from scipy.linalg import get_blas_funcs
 
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.grids.frft.grid import FrftGrid, chirp_matrices, real_product, rotations
@@ -23,8 +24,8 @@ class FrftOperator(CompiledOperator):
     """The first `columns` values of k, from the first `modes` Hermite coefficients."""
 
     def __init__(self, grid: FrftGrid, modes: int, columns: int, single: bool = False) -> None:
+        self.grid, self.angles = grid, grid.angles
         self.size, self.shape = modes, (columns, len(grid.angles))
-        self.angles = grid.angles
         self.vectors = hermite_basis(grid.n).vectors[:, :modes]
         single = single and grid.kernel == "unitary"
         self.dtype = np.complex64 if single else np.complex128
@@ -32,18 +33,25 @@ class FrftOperator(CompiledOperator):
         angles, times = len(grid.angles), (grid.n + 1) // 2
         self.slices = unitary.Slices(
             _waves(grid.n, columns, real),
-            np.empty((2, times, angles), real),
+            np.empty((2, angles, times), real),
             np.empty((2, *self.shape), real),
         )
         if grid.kernel == "chirp":
             transforms, scratch = np.empty((2, angles, grid.n), np.complex128)
-            self.model = chirp.Model(_chirp_on_modes(grid, modes), self.slices, transforms, scratch)
+            self.tables = chirp.Tables(_chirp_on_modes(grid, modes), self.slices, transforms, scratch)
         else:
-            transforms, scratch = np.empty((2, 2, 2, times, angles), real)
-            rotated = np.zeros((2, 2, (modes + 1) // 2, angles), real)
-            self.model = unitary.Model(
-                *_unitary_tables(grid, modes, real), self.slices, rotated, transforms, scratch
+            transforms, scratch = np.empty((2, 2, 2 * angles, times), real)
+            work = (np.empty((rows, (modes + 1) // 2), real) for rows in (2, 2 * angles))
+            self.tables = unitary.Tables(
+                *_unitary_tables(grid, modes, real), self.slices, next(work), next(work), transforms, scratch
             )
+
+    @cached_property
+    def _single(self) -> "FrftOperator":
+        return FrftOperator(self.grid, self.size, self.shape[0], single=True)
+
+    def in_single_precision(self) -> "FrftOperator":
+        return self if self.dtype is np.complex64 or self.grid.kernel == "chirp" else self._single
 
     @property
     def work(self) -> int:
@@ -65,30 +73,36 @@ class FrftOperator(CompiledOperator):
         return (self.vectors @ parts).view(np.complex128).ravel()
 
     def normal_matrix(self, x: Complex, weights: Real) -> Real:
-        upper = np.zeros((2 * self.size, 2 * self.size), order="F")
-        for rows in self._jacobian(2 * np.sqrt(weights) * self.respond(x)[: len(weights)]):
-            dsyrk(1.0, rows.reshape(-1, self.size).view(np.float64).T, beta=1.0, c=upper, overwrite_c=True)
+        scaled = (np.sqrt(weights) * self.respond(x)[: len(weights)]).astype(self.dtype)
+        half = (self.size + 1) // 2
+        upper = np.zeros((4 * half, 4 * half), scaled.real.dtype, order="F")
+        add_products = get_blas_funcs("syrk", (upper,))
+        for rows in self._jacobian(scaled):
+            add_products(16.0, rows.reshape(-1, 4 * half).T, beta=1.0, c=upper, overwrite_c=True)
             pause()
-        matrix: Real = upper + upper.T
+        matrix = upper + upper.T
         np.fill_diagonal(matrix, upper.diagonal())
-        return matrix
+        interleaved = np.arange(4 * half).reshape(4, half).T.ravel()[: 2 * self.size]
+        return matrix.T.take(interleaved, 0).take(interleaved, 1).astype(np.float64)
 
-    def _jacobian(self, scaled: Complex) -> Iterator[Complex]:
-        columns, angles = scaled.shape
-        if isinstance(self.model, chirp.Model):
-            n = self.model.transforms.shape[1]
+    def _jacobian(self, scaled: Complex) -> Iterator[Real]:
+        """Blocks of rows, as `unitary.jacobian_rows` makes them."""
+        (columns, angles), half = scaled.shape, (self.size + 1) // 2
+        if isinstance(self.tables, chirp.Tables):
+            n = self.grid.n
             waves = np.exp(2j * np.pi * np.outer(np.arange(columns), np.arange(n) - (n - 1) / 2) / n)
-            for i, matrix in enumerate(self.model.matrices.reshape(angles, n, -1)):
-                yield np.conj(
-                    (2 * (scaled[:, i, None] * waves).real * self.model.transforms[i].conj()) @ matrix
-                )
+            rows = np.zeros((columns, 2 * half), np.complex128)
+            for i, matrix in enumerate(self.tables.matrices.reshape(angles, n, -1)):
+                pulls = (scaled[:, i, None] * waves).real * self.tables.transforms[i].conj()
+                rows[:, : self.size] = np.conj(pulls @ matrix)
+                yield rows.view(np.float64).reshape(columns, half, 4).mT
             return
-        assert isinstance(self.model, unitary.Model)
-        block = np.empty((max(1, JACOBIAN_BLOCK // (columns * self.size)), columns, self.size), np.complex128)
-        for first in range(0, angles, len(block)):
-            rows = block[: angles - first]
-            unitary.jacobian_rows(self.model, scaled, first, rows)
-            yield rows
+        assert isinstance(self.tables, unitary.Tables)
+        count = max(1, JACOBIAN_BLOCK // (columns * self.size))
+        block = np.empty((count, columns, 2, 2, half), scaled.real.dtype)
+        for first in range(0, angles, count):
+            unitary.jacobian_rows(self.tables, scaled, first, block[: angles - first])
+            yield block[: angles - first]
 
 
 @cached_table
@@ -99,14 +113,16 @@ def _waves(n: int, columns: int, real: type) -> np.ndarray:
 
 
 @cached_table
-def _unitary_tables(grid: FrftGrid, modes: int, real: type) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    half = hermite_basis(grid.n).vectors[grid.n // 2 :, :modes]
+def _unitary_tables(grid: FrftGrid, modes: int, real: type) -> tuple[np.ndarray, np.ndarray]:
+    def by_parity(table: Real) -> np.ndarray:
+        padded = np.pad(table[:, :modes], ((0, 0), (0, modes % 2)))
+        return np.array([padded[:, 0::2], padded[:, 1::2]], real)
+
+    half = hermite_basis(grid.n).vectors[grid.n // 2 :]
     # Entries this small are rounding noise, and their products would be slow denormals in single precision.
     half = np.where(np.abs(half) < np.finfo(real).eps / 100, 0, half)
-    vectors: np.ndarray = np.zeros((2, len(half), (modes + 1) // 2), real)
-    vectors[0], vectors[1, :, : modes // 2] = half[:, 0::2], half[:, 1::2]
-    rotation = rotations(grid)[:, :modes].T
-    return vectors, np.array(rotation.real, real, order="C"), np.array(rotation.imag, real, order="C")
+    turns = rotations(grid)
+    return np.ascontiguousarray(by_parity(half).mT), by_parity(np.vstack([turns.real, turns.imag]))
 
 
 @cached_table

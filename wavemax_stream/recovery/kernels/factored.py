@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wavemax_stream.grids.kernels import Model, pull_back, respond
-from wavemax_stream.jit import compiled, internal
+from wavemax_stream.jit import internal
+from wavemax_stream.recovery.kernels.vectors import project
 
 
 class Loss(NamedTuple):
@@ -51,23 +52,3 @@ def evaluate(problem: Problem, x: np.ndarray, gradient: np.ndarray) -> float:
 def proximal(problem: Problem, point: np.ndarray, step: float, out: np.ndarray) -> float:
     project(problem.basis, point, out)
     return 0.0
-
-
-@internal
-def project(basis: np.ndarray, point: np.ndarray, out: np.ndarray) -> None:
-    for i in range(out.size):
-        out[i] = 0 if basis.size else point[i]
-    for row in range(basis.shape[0]):
-        share = 0j
-        for i in range(out.size):
-            share += np.conj(basis[row, i]) * point[i]
-        for i in range(out.size):
-            out[i] += share * basis[row, i]
-
-
-@compiled
-def score(problem: Problem, candidates: np.ndarray, out: np.ndarray) -> None:
-    """The loss of each row of `candidates`."""
-    for i in range(out.size):
-        respond(problem.model, candidates[i], problem.loss.response)
-        out[i] = amplitude_loss(problem.loss)

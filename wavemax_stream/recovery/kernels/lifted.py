@@ -28,7 +28,7 @@ class FrftMap(NamedTuple):
     slices: Slices
 
 
-Map = FrftMap | delay_doppler.Model
+Map = FrftMap | delay_doppler.Tables
 
 
 class Problem(NamedTuple):
@@ -48,7 +48,7 @@ def _frft_forward(operator: FrftMap, z: np.ndarray, out: np.ndarray) -> None:
                 real[t] += high[t] * low[t] * a
                 imaginary[t] += high[t] * low[t] * b
     for parity in range(2):
-        np.dot(operator.lags[parity].T, operator.turns[parity], operator.slices.power[parity])
+        np.dot(operator.turns[parity].T, operator.lags[parity], operator.slices.power[parity])
     power_to_response(operator.slices, out)
 
 
@@ -56,7 +56,7 @@ def _frft_adjoint(operator: FrftMap, cotangent: np.ndarray, out: np.ndarray) -> 
     vectors = operator.vectors
     response_to_power(operator.slices, cotangent)
     for parity in range(2):
-        np.dot(operator.turns[parity], operator.slices.power[parity].T, operator.lags[parity])
+        np.dot(operator.turns[parity], operator.slices.power[parity], operator.lags[parity])
     for m in range(out.shape[0]):
         for d in range(out.shape[0] - m):
             real, imaginary = operator.lags[d % 2, d - d % 2], operator.lags[d % 2, d - d % 2 + 1]
@@ -68,27 +68,27 @@ def _frft_adjoint(operator: FrftMap, cotangent: np.ndarray, out: np.ndarray) -> 
             out[m, m + d] = np.conj(out[m + d, m])
 
 
-def _delay_forward(model: delay_doppler.Model, z: np.ndarray, out: np.ndarray) -> None:
-    products, size = delay_doppler.lag_products(model, out), z.shape[0]
+def _delay_forward(tables: delay_doppler.Tables, z: np.ndarray, out: np.ndarray) -> None:
+    products, size = delay_doppler.lag_products(tables, out), z.shape[0]
     clear(products)
-    for row, delay in enumerate(model.delays):
-        for n in range(size if model.periodic else size - delay):
+    for row, delay in enumerate(tables.delays):
+        for n in range(size if tables.periodic else size - delay):
             products[row, n] = z[n, (n + delay) % size]
-    delay_doppler.products_to_response(model, out)
+    delay_doppler.products_to_response(tables, out)
 
 
-def _delay_adjoint(model: delay_doppler.Model, cotangent: np.ndarray, out: np.ndarray) -> None:
-    delay_doppler.response_to_products(model, cotangent)
-    products, size = delay_doppler.lag_products(model, cotangent), out.shape[0]
+def _delay_adjoint(tables: delay_doppler.Tables, cotangent: np.ndarray, out: np.ndarray) -> None:
+    delay_doppler.response_to_products(tables, cotangent)
+    products, size = delay_doppler.lag_products(tables, cotangent), out.shape[0]
     clear(out)
-    for row, delay in enumerate(model.delays):
-        for n in range(size if model.periodic else size - delay):
+    for row, delay in enumerate(tables.delays):
+        for n in range(size if tables.periodic else size - delay):
             out[n, (n + delay) % size] += products[row, n] / 2
             out[(n + delay) % size, n] += np.conj(products[row, n]) / 2
 
 
-forward: Callable[..., None] = by_type({FrftMap: _frft_forward, delay_doppler.Model: _delay_forward})
-adjoint: Callable[..., None] = by_type({FrftMap: _frft_adjoint, delay_doppler.Model: _delay_adjoint})
+forward: Callable[..., None] = by_type({FrftMap: _frft_forward, delay_doppler.Tables: _delay_forward})
+adjoint: Callable[..., None] = by_type({FrftMap: _frft_adjoint, delay_doppler.Tables: _delay_adjoint})
 
 
 def evaluate(problem: Problem, z: np.ndarray, gradient: np.ndarray) -> float:

@@ -10,8 +10,7 @@ import numpy as np
 
 from wavemax_stream.grids.kernels import Model, precondition, pull_back, respond
 from wavemax_stream.jit import compiled, internal
-from wavemax_stream.recovery.kernels.factored import project
-from wavemax_stream.recovery.kernels.vectors import combine, copy, inner
+from wavemax_stream.recovery.kernels.vectors import combine, copy, inner, project
 
 # How many past steps shape the next one.
 MEMORY = 20
@@ -41,32 +40,36 @@ class Ending(NamedTuple):
     near: float  # a gain so small that a Newton step which promises no more is not worth taking
 
 
-class Problem(NamedTuple):
-    """Minimise sum weights residual^2 + (x - centre)^T precision (x - centre), on interleaved parts.
+class Data(NamedTuple):
+    """The term sum weights residual^2.
 
     The residual is |S(x)|^2 - target or, with a floor above zero, sqrt(|S(x)|^2 + floor) - target.
     """
 
-    model: Model
     target: np.ndarray
     weights: np.ndarray
     floor: float
     clip: float  # a target at or below this only says "at most so much"
     response: np.ndarray  # work
-    basis: np.ndarray  # orthonormal rows that span the allowed waveforms; empty if all are allowed
+
+
+class Matrices(NamedTuple):
+    """They act on interleaved real and imaginary parts. Each is empty where there is none."""
+
+    basis: np.ndarray  # orthonormal complex rows that span the allowed waveforms
     centre: np.ndarray
-    precision: np.ndarray  # empty for no prior
-    inverse: np.ndarray  # of a normal matrix near x, as the preconditioner; empty for the model's own
+    precision: np.ndarray  # the prior adds (x - centre)^T precision (x - centre)
+    inverse: np.ndarray  # of a normal matrix near x, as the preconditioner
 
 
 @internal
-def _data_term(problem: Problem) -> float:
+def _data_term(data: Data) -> float:
     """The weighted squares of the response's residuals. The response becomes half their gradient."""
-    response, target, weights = problem.response.ravel(), problem.target.ravel(), problem.weights.ravel()
-    floor, clip, total = problem.floor, problem.clip, 0.0
+    response, target, weights = data.response.ravel(), data.target.ravel(), data.weights.ravel()
+    floor, clip, total = data.floor, data.clip, 0.0
     for i in range(response.size):
         real, imaginary = response[i].real, response[i].imag
-        level, slope = real * real + imaginary * imaginary, 2.0
+        level, slope = float(real * real + imaginary * imaginary), 2.0
         if floor > 0:
             level = np.sqrt(level + floor)
             slope = 1 / level
@@ -79,25 +82,21 @@ def _data_term(problem: Problem) -> float:
 
 
 @internal
-def _evaluate(problem: Problem, point: np.ndarray) -> float:
-    x, gradient, scaled = point[PLACE], point[SLOPE], point[SCALED]
-    respond(problem.model, x, problem.response)
-    total = _data_term(problem)
-    pull_back(problem.model, x, problem.response, scaled)
-    if problem.precision.size:
-        offset = np.empty_like(x)
-        combine(x, -1.0, problem.centre, offset)
-        np.dot(problem.precision, offset.view(np.float64), gradient.view(np.float64))
-        total += inner(offset, gradient)
+def _complete(matrices: Matrices, point: np.ndarray) -> float:
+    """Fill in a point whose SCALED row holds the data's slope. Returns the prior's term."""
+    gradient, scaled, penalty = point[SLOPE], point[SCALED], 0.0
+    if matrices.precision.size:
+        offset = np.empty_like(gradient)
+        combine(point[PLACE], -1.0, matrices.centre, offset)
+        np.dot(matrices.precision, offset.view(np.float64), gradient.view(np.float64))
+        penalty = inner(offset, gradient)
         combine(scaled, 1.0, gradient, scaled)
-    project(problem.basis, scaled, gradient)
-    if problem.inverse.size:
-        np.dot(problem.inverse, gradient.view(np.float64), scaled.view(np.float64))
-    elif problem.basis.size:
-        copy(gradient, scaled)
+    project(matrices.basis, scaled, gradient)
+    if matrices.inverse.size:
+        np.dot(matrices.inverse, gradient.view(np.float64), scaled.view(np.float64))
     else:
-        precondition(problem.model, gradient, scaled)
-    return total
+        copy(gradient, scaled)
+    return penalty
 
 
 @internal
@@ -171,7 +170,14 @@ def consider(search: Search, value: float, is_newton: bool, ending: Ending) -> b
 
 
 @compiled
-def minimise(problem: Problem, search: Search, ending: Ending) -> None:
+def minimise(model: Model, data: Data, matrices: Matrices, search: Search, ending: Ending) -> None:
     """Go on from the search's trial point until one of the endings is reached."""
-    while consider(search, _evaluate(problem, search.trial), problem.inverse.size > 0, ending):
-        pass
+    trial, goes_on = search.trial, True
+    while goes_on:
+        respond(model, trial[PLACE], data.response)
+        value = _data_term(data)
+        pull_back(model, trial[PLACE], data.response, trial[SCALED])
+        value += _complete(matrices, trial)
+        if not (matrices.inverse.size or matrices.basis.size):
+            precondition(model, trial[SLOPE], trial[SCALED])
+        goes_on = consider(search, value, matrices.inverse.size > 0, ending)

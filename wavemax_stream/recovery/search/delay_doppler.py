@@ -131,7 +131,7 @@ class DelayDopplerSearch(Search[Window]):
         return self._view(size, rows if len(rows) else slice(None), stride=stride)
 
     def lifting(self, view: View) -> LiftedProgram:
-        return LiftedProgram(view, cast(DelayDopplerOperator, view.operator).model, self.job.noise.floor())
+        return LiftedProgram(view, cast(DelayDopplerOperator, view.operator).tables, self.job.noise.floor())
 
     def explore(self, attempt: Window) -> Iterator[Complex]:
         job, view = self.job, self.rough_view(attempt)

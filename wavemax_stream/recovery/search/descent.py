@@ -47,32 +47,28 @@ class Descent:
         assert isinstance(view.operator, CompiledOperator)
         self.clock, self.view, self.operator = job.clock, view, view.operator
         loss = loss_of(view, max(floor, job.noise.floor()), taper)
-        rows: np.ndarray = np.empty((0, 0), np.complex128) if basis is None else self.operator.unknowns(basis)
-        self.problem = factored.Problem(
-            self.operator.model, loss, np.ascontiguousarray(rows, self.operator.dtype)
-        )
+        rows = np.empty((0, 0), np.complex128) if basis is None else self.operator.unknowns(basis)
+        self.problem = factored.Problem(self.operator.model, loss, np.ascontiguousarray(rows))
         self.scale = float(np.sum(loss.weights * np.abs(view.power))) / 2 or 1.0
 
     def run(self, x: Complex, steps: int, stall: float = 0.0) -> tuple[Complex, float]:
         """Where descent from the unknowns `x` ends, and the relative misfit of the amplitudes there."""
-        best: Complex = np.array(x, self.operator.dtype)
-        value = np.inf
+        best, value = x.copy(), np.inf
         for part in self.clock.portions(steps, self.operator.work):
             value = fasta(self.problem, best, part, stall)
-        return best.astype(np.complex128), float(np.sqrt(value / self.scale))
+        return best, float(np.sqrt(value / self.scale))
 
     def scores(self, candidates: Complex) -> Real:
         """The loss of each row of unknowns."""
-        rows: np.ndarray = np.ascontiguousarray(candidates, self.operator.dtype)
-        out, done = np.empty(len(rows)), 0
-        for part in self.clock.portions(len(rows), self.operator.work):
-            factored.score(self.problem, rows[done : done + part], out[done : done + part])
-            done += part
-        return out
+        scores = np.empty(len(candidates))
+        for i, x in enumerate(candidates):
+            self.clock.check()
+            scores[i] = fasta(self.problem, x.copy(), 0, 0.0)
+        return scores
 
     def reflections(self, x: Complex, steps: int, beta: float) -> Iterator[Complex]:
         """The unknowns after each further `steps` reflections, without end. A run that diverges is undone."""
-        last, x = x, np.array(x, self.operator.dtype)
+        last, x = x, x.copy()
         state, relaxation = self.operator.respond(x), np.array([beta], self.problem.loss.target.dtype)
         while True:
             for part in self.clock.portions(steps, self.operator.work):
@@ -80,5 +76,5 @@ class Descent:
             if not np.abs(x).max() < RUNAWAY:
                 x[:] = last
                 state = self.operator.respond(x)
-            last = x.astype(np.complex128)
+            last = x.copy()
             yield last

@@ -10,7 +10,6 @@ from scipy.ndimage import minimum_filter
 
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.grids.frft.operator import FrftOperator
-from wavemax_stream.recovery.job import Job
 from wavemax_stream.recovery.search.descent import Descent
 from wavemax_stream.recovery.target import View
 from wavemax_stream.shifts import shifted
@@ -22,37 +21,22 @@ TRIALS = np.sqrt((_TURNS + 0.5) / 12)[:, None] * np.column_stack([np.cos(2.4 * _
 OUTER, PHASES = 0.55, 32
 # Dips are sought this many samples and bins around the middle, in this many steps to each.
 REACH, FINENESS = 2.5, 8
-# The deepest dip needs no race if the next one's misfit is this many times as large.
-CLEAR_LEAD = 1.25
-# A chirp's dips lie in a row along its ridge and are nearly alike, so this many race, for this many rounds.
-FIELD, ROUNDS = 5, 4
-# The steps of reflections and of descent: for each runner, and for the winner.
-RACE, SETTLE, BETA = (12, 10), (35, 20), 0.95
 # Among dips that fit alike, the one nearer the middle wins: a sample counts as this share of misfit.
-OFF_CENTRE = 0.15
-SAME_PLACE = 0.4
+OFF_CENTRE = 0.4
+# A rough shape may point to the wrong dip, so a refined one chooses again, up to this many times.
+ROUNDS = 4
 
 
-def placed_nearby(job: Job, view: View, waveform: Complex, must_move: bool = False) -> Complex:
+def placed_nearby(descent: Descent, waveform: Complex, steps: int) -> Complex:
     """A waveform, moved to the place near the middle where it fits best, and refined there."""
-    descent, operator = Descent(job, view), view.operator
-
-    def refined(x: Complex, steps: tuple[int, int]) -> tuple[Complex, float]:
-        return descent.run(next(descent.reflections(x, steps[0], BETA)), steps[1])
-
+    operator = descent.operator
     for turn in range(ROUNDS):
         middle = _to_middle(waveform)
-        shifts, misfits = _dips(view, waveform, middle)
-        if must_move and not turn and len(shifts) > 1:
-            away = np.abs(shifts).max(axis=1) > SAME_PLACE
-            shifts, misfits = shifts[away], misfits[away]
-        handicaps = 1 + OFF_CENTRE * np.linalg.norm(shifts - middle, axis=1)
-        is_clear = not turn and (len(misfits) == 1 or misfits[1] > CLEAR_LEAD * misfits[0])
-        field = np.argsort(misfits * handicaps)[: 1 if is_clear else FIELD]
-        ends = [refined(x, RACE) for x in operator.unknowns(shifted(waveform, shifts[field]))]
-        winner = int(np.argmin([misfit for _, misfit in ends] * handicaps[field]))
-        waveform = operator.waveform(refined(ends[winner][0], SETTLE)[0])
-        if is_clear or must_move or (turn and np.abs(shifts[field[winner]]).max() < SAME_PLACE):
+        shifts, misfits = _dips(descent.view, waveform, middle)
+        shift = shifts[np.argmin(misfits * (1 + OFF_CENTRE * np.linalg.norm(shifts - middle, axis=1)))]
+        x = operator.unknowns(shifted(waveform, shift[None])[0])
+        waveform = operator.waveform(descent.run(next(descent.reflections(x, steps, 0.99)), steps // 4)[0])
+        if turn and np.abs(shift).max() < 0.5:
             break
     return waveform
 
@@ -67,7 +51,7 @@ def _to_middle(waveform: Complex) -> Real:
 
 
 def _dips(view: View, waveform: Complex, around: Real) -> tuple[Real, Real]:
-    """The shifts at which the misfit has a local minimum, the deepest first, and their misfits."""
+    """The shifts at which the misfit has a local minimum, and their misfits."""
     operator = view.operator
     assert isinstance(operator, FrftOperator)
     outer = slice(round(OUTER * len(view.power)), None)
@@ -85,7 +69,6 @@ def _dips(view: View, waveform: Complex, around: Real) -> tuple[Real, Real]:
     phases = np.rint(shifts @ directions * PHASES).astype(np.int64) % PHASES
     scores = losses.ravel()[phases + PHASES * np.arange(len(losses))].mean(axis=1)
     lowest = np.flatnonzero(scores == minimum_filter(scores.reshape(len(axis), -1), 3).ravel())
-    lowest = lowest[np.argsort(scores[lowest])]
     return shifts[lowest], np.exp(scores[lowest])
 
 

@@ -38,7 +38,7 @@ RIGHT_SHAPE = 1e-5
 WRONG_SHAPE = 5e-3
 # Below this misfit, single precision cannot tell shifts apart.
 SINGLE_PRECISION = 1e-9
-MAX_PLACEMENTS, NEARBY_MOVES = 16, 3
+MAX_PLACEMENTS = 16
 # A smooth pulse's clean AF changes slowly with the angle, so angles this far apart tell all about it.
 # A third farther, its tails go astray.
 ANGLE_STEP, FEW_ANGLES = np.pi / 30, 16
@@ -59,9 +59,9 @@ COMPACT = (
     Shape("descent in few modes", 1.0, is_compact=True),
     Shape("descent in more modes", 1.5, is_compact=True),
 )
-NEAR = (
-    Shape("short reflections, placed near the middle", 1.0, starts=1, steps=90, is_near=True),
-    Shape("short reflections from 2 starts, placed near the middle", 1.0, starts=2, steps=120, is_near=True),
+NEAR = tuple(
+    Shape(f"{steps} reflections, placed near the middle", 1.0, starts=1, steps=steps, is_near=True)
+    for steps in (45, 60, 120, 240)
 )
 ROAMING = (
     Shape("reflections from 2 starts", 1.0),
@@ -210,7 +210,9 @@ class FrftSearch(Search[Shape]):
     def settle(self, waveform: Complex, attempt: Shape) -> Fit:
         job = self.job
         if attempt.is_near:
-            return self._placed_nearby(centred(waveform))
+            moved = placed_nearby(Descent(job, self._view(single=True)), centred(waveform), attempt.steps)
+            job.note(moved)
+            return polished(job, job.whole, moved)
         if not attempt.is_compact:
             return self._placed(
                 self._roughly_moved(centred(waveform), PLACEMENTS[0].rough_reach * attempt.reach)
@@ -225,22 +227,6 @@ class FrftSearch(Search[Shape]):
             fit = polished(job, self._view(self._fine_modes), fit.waveform, PATIENT if symmetric else QUICK)
         wrong_shape = fit.excess > (ALIASING if symmetric else 10 * RIGHT_SHAPE)
         return fit if wrong_shape else self._placed(fit)
-
-    def _placed_nearby(self, waveform: Complex) -> Fit:
-        job, view = self.job, self._view(single=True)
-        moved = placed_nearby(job, view, waveform)
-        job.note(moved)
-        fit = polished(job, job.whole, moved)
-        for _ in range(NEARBY_MOVES):
-            if fit.explains or fit.excess > WRONG_SHAPE:
-                break
-            fit, earlier = (
-                polished(job, job.whole, placed_nearby(job, view, fit.waveform, must_move=True)),
-                fit,
-            )
-            if not job.improves(fit, earlier):
-                return earlier
-        return fit
 
     def _placed(self, fit: Fit) -> Fit:
         """Move a fit to better places, for as long as one of the placements finds one."""

@@ -87,7 +87,7 @@ def _slid(job: Job, view: View, waveform: Complex, shifts: Real, fields: tuple[i
         job.clock.check()
         shifts = shifts[:field]
         copies = operator.unknowns(shifted(waveform, (shifts[:, None] + _PROBES).reshape(-1, 2)))
-        responses = np.array([operator.respond(x)[used] for x in copies.astype(operator.dtype)])
+        responses = np.array([operator.respond(x)[used] for x in copies])
         amplitudes = np.sqrt(responses.real**2 + responses.imag**2 + floor).reshape(len(shifts), 3, -1)
         residuals = weights * (amplitudes[:, :1] - target)
         slopes = weights * (amplitudes[:, 1:] - amplitudes[:, :1]) / _PROBES[1, 0]

@@ -17,27 +17,29 @@ class Slices(NamedTuple):
     """From the power of each transform to its slice of the AF."""
 
     waves: np.ndarray  # 2 x columns x times: cosines and sines
-    power: np.ndarray  # 2 x times x angles
+    power: np.ndarray  # 2 x angles x times
     parts: np.ndarray  # 2 x columns x angles
 
 
-class Model(NamedTuple):
-    vectors: np.ndarray  # 2 x times x modes / 2
-    cosine: np.ndarray  # modes x angles: the rotation of each mode is cosine + j sine
-    sine: np.ndarray
+class Tables(NamedTuple):
+    """Real parts lie above imaginary ones, so that one matrix product serves both."""
+
+    vectors: np.ndarray  # 2 x modes / 2 x times
+    rotations: np.ndarray  # 2 x 2 angles x modes / 2: what each angle does to each mode
     slices: Slices
-    rotated: np.ndarray  # 2 x (real, imaginary) x modes / 2 x angles
-    transforms: np.ndarray  # 2 x (real, imaginary) x times x angles
+    coefficients: np.ndarray  # work: 2 x modes / 2, the real and imaginary parts of one parity
+    rotated: np.ndarray  # work: 2 angles x modes / 2
+    transforms: np.ndarray  # 2 x 2 angles x times
     scratch: np.ndarray  # like transforms
 
 
 @internal
 def power_to_response(slices: Slices, out: np.ndarray) -> None:
     for parity in range(2):
-        np.dot(slices.waves[parity], slices.power[parity], slices.parts[parity])
-    real, imaginary, flat = slices.parts[0].ravel(), slices.parts[1].ravel(), out.ravel()
+        np.dot(slices.waves[parity], slices.power[parity].T, slices.parts[parity])
+    parts, flat = slices.parts.ravel(), out.ravel()
     for i in range(flat.size):
-        flat[i] = complex(real[i], imaginary[i])
+        flat[i] = complex(parts[i], parts[flat.size + i])
 
 
 @internal
@@ -47,23 +49,24 @@ def response_to_power(slices: Slices, cotangent: np.ndarray) -> None:
         real[i] = flat[i].real
         imaginary[i] = flat[i].imag
     for parity in range(2):
-        np.dot(slices.waves[parity].T, slices.parts[parity], slices.power[parity])
+        np.dot(slices.parts[parity].T, slices.waves[parity], slices.power[parity])
 
 
 @internal
-def _transform(model: Model, x: np.ndarray, out: np.ndarray) -> None:
-    rotated, cosine, sine = model.rotated, model.cosine, model.sine
-    for i in range(cosine.shape[1]):
-        # With an odd number of modes this row is padding, in which an overflow must not linger.
-        rotated[1, 0, -1, i] = rotated[1, 1, -1, i] = 0
-    for mode in range(x.size):
-        a, b = x[mode].real, x[mode].imag
-        for i in range(cosine.shape[1]):
-            rotated[mode % 2, 0, mode // 2, i] = a * cosine[mode, i] - b * sine[mode, i]
-            rotated[mode % 2, 1, mode // 2, i] = a * sine[mode, i] + b * cosine[mode, i]
+def _transform(tables: Tables, x: np.ndarray, out: np.ndarray) -> None:
+    rotated, angles = tables.rotated, len(tables.rotated) // 2
+    real, imaginary = tables.coefficients[0], tables.coefficients[1]
     for parity in range(2):
-        for part in range(2):
-            np.dot(model.vectors[parity], rotated[parity, part], out[parity, part])
+        for m in range(real.size):
+            value = x[2 * m + parity] if 2 * m + parity < x.size else 0j
+            real[m], imaginary[m] = value.real, value.imag
+        for i in range(angles):
+            cosine, sine = tables.rotations[parity, i], tables.rotations[parity, angles + i]
+            above, below = rotated[i], rotated[angles + i]
+            for m in range(real.size):
+                above[m] = real[m] * cosine[m] - imaginary[m] * sine[m]
+                below[m] = real[m] * sine[m] + imaginary[m] * cosine[m]
+        np.dot(rotated, tables.vectors[parity], out[parity])
 
 
 @internal
@@ -76,65 +79,71 @@ def _cross_power(left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
         power[1, i] = y[0, i] * z[2, i] + y[1, i] * z[3, i] + y[2, i] * z[0, i] + y[3, i] * z[1, i]
 
 
-def respond(model: Model, x: np.ndarray, out: np.ndarray) -> None:
-    _transform(model, x, model.transforms)
-    _cross_power(model.transforms, model.transforms, model.slices.power)
-    power_to_response(model.slices, out)
+def respond(tables: Tables, x: np.ndarray, out: np.ndarray) -> None:
+    _transform(tables, x, tables.transforms)
+    _cross_power(tables.transforms, tables.transforms, tables.slices.power)
+    power_to_response(tables.slices, out)
 
 
-def differentiate(model: Model, x: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
-    _transform(model, v, model.scratch)
-    _cross_power(model.transforms, model.scratch, model.slices.power)
-    power = model.slices.power.ravel()
+def differentiate(tables: Tables, x: np.ndarray, v: np.ndarray, out: np.ndarray) -> None:
+    _transform(tables, v, tables.scratch)
+    _cross_power(tables.transforms, tables.scratch, tables.slices.power)
+    power = tables.slices.power.ravel()
     for i in range(power.size):
         power[i] += power[i]
-    power_to_response(model.slices, out)
+    power_to_response(tables.slices, out)
 
 
-def pull_back(model: Model, x: np.ndarray, cotangent: np.ndarray, out: np.ndarray) -> None:
-    response_to_power(model.slices, cotangent)
-    rotated, cosine, sine = model.rotated, model.cosine, model.sine
-    even, odd = model.slices.power[0].ravel(), model.slices.power[1].ravel()
+def pull_back(tables: Tables, x: np.ndarray, cotangent: np.ndarray, out: np.ndarray) -> None:
+    response_to_power(tables.slices, cotangent)
+    rotated, angles = tables.rotated, len(tables.rotated) // 2
+    real, imaginary = tables.coefficients[0], tables.coefficients[1]
+    even, odd = tables.slices.power[0].ravel(), tables.slices.power[1].ravel()
+    y, mixed = tables.transforms.reshape(4, -1), tables.scratch.reshape(4, -1)
     for parity in range(2):
         for part in range(2):
-            same, other = model.transforms[parity, part].ravel(), model.transforms[1 - parity, part].ravel()
-            mixed = model.scratch[0, 0].ravel()
-            for i in range(mixed.size):
-                mixed[i] = even[i] * same[i] + odd[i] * other[i]
-            np.dot(model.vectors[parity].T, model.scratch[0, 0], rotated[parity, part])
-    for mode in range(out.size):
-        a = b = cosine[0, 0] - cosine[0, 0]  # zero in the model's precision
-        for i in range(cosine.shape[1]):
-            real, imaginary = rotated[mode % 2, 0, mode // 2, i], rotated[mode % 2, 1, mode // 2, i]
-            a += real * cosine[mode, i] + imaginary * sine[mode, i]
-            b += imaginary * cosine[mode, i] - real * sine[mode, i]
-        out[mode] = complex(a + a, b + b)
+            same, other, row = y[2 * parity + part], y[2 - 2 * parity + part], mixed[part]
+            for i in range(row.size):
+                row[i] = even[i] * same[i] + odd[i] * other[i]
+        np.dot(tables.scratch[0], tables.vectors[parity].T, rotated)
+        for m in range(real.size):
+            real[m] = imaginary[m] = 0
+        for i in range(angles):
+            cosine, sine = tables.rotations[parity, i], tables.rotations[parity, angles + i]
+            above, below = rotated[i], rotated[angles + i]
+            for m in range(real.size):
+                real[m] += above[m] * cosine[m] + below[m] * sine[m]
+                imaginary[m] += below[m] * cosine[m] - above[m] * sine[m]
+        for m in range((out.size + 1 - parity) // 2):
+            out[2 * m + parity] = complex(2 * real[m], 2 * imaginary[m])
 
 
 @compiled
-def jacobian_rows(model: Model, scaled: np.ndarray, first: int, out: np.ndarray) -> None:
-    """out[i, k] = the gradient of Re(conj(scaled[k, first + i]) S[k, first + i]), for a block of angles."""
-    waves, y = model.slices.waves, model.transforms
-    columns, times = scaled.shape[0], waves.shape[2]
-    own = np.empty((2, 2, times), waves.dtype)
-    mixed = np.empty((2 * columns, times), waves.dtype)
-    rows = np.empty((2 * columns, model.vectors.shape[2]), waves.dtype)
-    rotation = np.empty(out.shape[2], out.dtype)
+def jacobian_rows(tables: Tables, scaled: np.ndarray, first: int, out: np.ndarray) -> None:
+    """out[i, k] = the gradient of Re(conj(scaled[k, first + i]) S[k, first + i]) / 2, for a block of angles.
+
+    A gradient's axes are the parity, real or imaginary, and the mode within that parity.
+    """
+    waves, y, (columns, angles) = tables.slices.waves, tables.transforms, scaled.shape
+    mixed = np.empty((2 * columns, waves.shape[2]), waves.dtype)
+    rows = np.empty((2 * columns, tables.vectors.shape[1]), waves.dtype)
     for i in range(first, first + out.shape[0]):
-        for t in range(times):
-            for parity in range(2):
-                own[parity, 0, t], own[parity, 1, t] = y[parity, 0, t, i], y[parity, 1, t, i]
-        for mode in range(rotation.size):
-            rotation[mode] = 2 * complex(model.cosine[mode, i], -model.sine[mode, i])
         for parity in range(2):
+            for row in range(2 * columns):
+                k, place = row // 2, i + row % 2 * angles
+                a, b, same, other = (
+                    scaled[k, i].real,
+                    scaled[k, i].imag,
+                    y[parity, place],
+                    y[1 - parity, place],
+                )
+                for t in range(same.size):
+                    mixed[row, t] = a * waves[0, k, t] * same[t] + b * waves[1, k, t] * other[t]
+            np.dot(mixed, tables.vectors[parity].T, rows)
+            cosine, sine = tables.rotations[parity, i], tables.rotations[parity, angles + i]
             for k in range(columns):
-                a, b = scaled[k, i].real, scaled[k, i].imag
-                for t in range(times):
-                    same, other = a * waves[0, k, t], b * waves[1, k, t]
-                    mixed[2 * k, t] = same * own[parity, 0, t] + other * own[1 - parity, 0, t]
-                    mixed[2 * k + 1, t] = same * own[parity, 1, t] + other * own[1 - parity, 1, t]
-            np.dot(mixed, model.vectors[parity], rows)
-            for k in range(columns):
-                for m in range((rotation.size + 1 - parity) // 2):
-                    mode = 2 * m + parity
-                    out[i - first, k, mode] = complex(rows[2 * k, m], rows[2 * k + 1, m]) * rotation[mode]
+                above, below = rows[2 * k], rows[2 * k + 1]
+                real, imaginary = out[i - first, k, parity, 0], out[i - first, k, parity, 1]
+                for m in range(real.size):
+                    real[m] = above[m] * cosine[m] + below[m] * sine[m]
+                    imaginary[m] = below[m] * cosine[m] - above[m] * sine[m]
