@@ -55,7 +55,7 @@ class LeastSquares:
         self.inverse = _NO_MATRIX
         self._least_damping = LEAST_DAMPING[self.operator.dtype]
         self.steps = 0  # taken by the last run
-        self._response = np.empty(self.operator.shape, self.operator.dtype)
+        self._response: Complex = np.empty(self.operator.shape, self.operator.dtype)
         points = np.empty((quasi_newton.MEMORY + 3, 3, self.operator.size), np.complex128)
         self._search = Search(points[0], points[1], points[3:], points[2, 0], np.zeros(7))
 

@@ -73,7 +73,7 @@ class FrftOperator(CompiledOperator):
         return (self.vectors @ parts).view(np.complex128).ravel()
 
     def normal_matrix(self, x: Complex, weights: Real) -> Real:
-        scaled = (np.sqrt(weights) * self.respond(x)[: len(weights)]).astype(self.dtype)
+        scaled: Complex = (np.sqrt(weights) * self.respond(x)[: len(weights)]).astype(self.dtype)
         half = (self.size + 1) // 2
         upper = np.zeros((4 * half, 4 * half), scaled.real.dtype, order="F")
         add_products = get_blas_funcs("syrk", (upper,))
