@@ -90,6 +90,16 @@ def _is_as_good(job: Job, rival: Fit, best: Fit) -> bool:
     return rival.explains and rival.score <= best.score * (1 + RIVAL_VARIANCES / job.target.cells)
 
 
+def _settles_it(job: Job, cover: Coverage, first: Estimate, other: Estimate) -> bool:
+    """Whether a further search would add nothing: two exact fits differ, or two noisy ones are the same."""
+    if not (first.fit.is_exact or cover is Coverage.AMPLE):
+        return False
+    apart = job.distance(first.fit.waveform, other.fit.waveform)
+    if first.fit.is_exact:
+        return apart > CLEARLY_DIFFERENT * job.options.accuracy
+    return apart < first.error
+
+
 def _cross_checked(
     job: Job, search: Search[Any], fit: Fit, intended: Complex | None, is_near: bool
 ) -> tuple[Findings, Estimate]:
@@ -100,10 +110,7 @@ def _cross_checked(
         for _ in range(_checks_needed(cover, found[0], is_near or found[0].error < search.sure_until)):
             if other := search.find(search.checks(), "cross-check"):
                 found.append(denoised(job, search.fine_view, other, intended, False))
-                if (
-                    fit.is_exact
-                    and job.distance(fit.waveform, other.waveform) > CLEARLY_DIFFERENT * job.options.accuracy
-                ):
+                if _settles_it(job, cover, found[0], found[-1]):
                     break
         is_done = True
     if not is_near:

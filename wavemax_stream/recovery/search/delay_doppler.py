@@ -29,8 +29,8 @@ from wavemax_stream.shifts import (
 )
 
 # Delays are drawn until they hold this many measured cells for each sample, and are at least this many.
-CELLS_PER_SAMPLE, MIN_DELAYS = 48, 24
-# Clean data is polished on no more than this many cells or so; the rest would add nothing.
+CELLS_PER_SAMPLE, MIN_DELAYS = 32, 24
+# Clean data is polished on as few cells as that and, if they fall short, on up to this many.
 POLISH_CELLS = 2**17
 # A smooth pulse's tails need this many times the samples that hold its bulk.
 TAIL_SAMPLES = 2
@@ -145,7 +145,7 @@ class DelayDopplerSearch(Search[Window]):
             excess = job.excess(view, x)
             hopeless = burst >= 2 and min(excess, lowest) > WRONG_BASIN
             if hopeless or excess < min(WRONG_BASIN, 0.9 * lowest):
-                yield descent.run(x, 4 * DESCENT_STEPS, 0.3)[0]
+                yield x
             if hopeless:
                 return
             lowest = min(lowest, excess)
@@ -183,8 +183,8 @@ class DelayDopplerSearch(Search[Window]):
 
     def polish(self, waveform: Complex) -> Fit:
         job, size = self.job, self._own_size(waveform)
-        if size < self.n:
-            fit = polished(job, self._polish_view(size, waveform), waveform, PATIENT)
+        if size < self.n or job.is_clean:
+            fit = polished(job, self._polish_view(size, waveform, cells=0), waveform, PATIENT)
             is_enough = fit.is_exact if job.is_clean and not fit.noise.inferred else fit.explains
             if is_enough or (job.is_clean and not job.whole.operator.is_dense):
                 return fit
