@@ -5,6 +5,7 @@ python -m benchmarks.stages [--pulses FILE]
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from functools import partial
 from itertools import repeat
 from typing import NamedTuple
 from unittest.mock import patch
@@ -19,6 +20,7 @@ from benchmarks.trials import (
     Case,
     N,
     Outcome,
+    attempt,
     case,
     errors,
     given_pulses,
@@ -27,17 +29,17 @@ from benchmarks.trials import (
     run,
     transmitted,
 )
-from wavemax_stream import DelayDopplerGrid, waveforms
+from wavemax_stream import DelayDopplerGrid, Tracker, waveforms
 from wavemax_stream.arrays import Complex
-from wavemax_stream.recovery import solving
+from wavemax_stream.recovery import least_squares, solving, target, tracking
 from wavemax_stream.recovery.denoise import Estimate
-from wavemax_stream.recovery.search import delay_doppler, frft
+from wavemax_stream.recovery.search import base, delay_doppler, dips, frft
 from wavemax_stream.recovery.search.descent import Descent
 from wavemax_stream.recovery.target import View
 from wavemax_stream.recovery.verdict import Coverage
 from wavemax_stream.shifts import centred
 
-DEADLINE = 8.0
+DEADLINE, FRAMES = 8.0, 30
 
 
 class Stage(NamedTuple):
@@ -71,15 +73,27 @@ STAGES = (
     Stage("origin first", "radar", patch.object(frft, "ORIGIN_RADIUS", np.inf)),
     Stage("rough placement", "radar", patch.object(frft, "rough_move", lambda *given: given[2][0])),
     Stage("placement nearby", "radar", patch.object(frft, "NEAR", ())),
+    Stage("nearer dips first", "radar", patch.object(dips, "OFF_CENTRE", 0)),
     Stage("later attempts", "radar", patch.object(frft, "ROAMING", ())),
     Stage("fine placement", "precise", patch.object(FRFT, "_finely_moved", _unchanged(1))),
+    Stage("other placements", "precise", patch.object(frft, "PLACEMENTS", frft.PLACEMENTS[:1])),
+    Stage("giving up early", "precise plane", patch.object(base, "NEARLY_EXACT", 0)),
+    Stage("few Dopplers", "plane", patch.object(PLANE, "_stride", lambda self, size: 1)),
+    Stage("negligible rows", "plane", patch.object(least_squares, "NEGLIGIBLE", 0)),
+    Stage("negligible rows", "given", patch.object(least_squares, "NEGLIGIBLE", 0)),
+    Stage("bursts first", "long plane", patch.object(delay_doppler, "LEADING_BURSTS", 0)),
     Stage("reflections", "real chirps", patch.object(Descent, "reflections", _descent_alone)),
     Stage("wider window", "full codes", patch.object(PLANE, "_widened", lambda self, length: length)),
     Stage("fraction of a sample", "precise plane", patch.object(PLANE, "_on_the_samples", _unchanged(1))),
     Stage("own length", "noisy plane", patch.object(PLANE, "_own_size", lambda self, waveform: self.n)),
     Stage("prior", "noisy", patch.object(solving, "denoised", lambda *given: Estimate(given[2], 0.05))),
     Stage("averaging", "noisy", patch.object(solving, "averaged", _unchanged(1))),
+    Stage("single precision", "noisy", patch.object(target, "SINGLE_PRECISION", np.inf)),
+    Stage("old normal matrices", "noisy", patch.object(least_squares, "STALE", 0)),
     Stage("cross-checks", "thin", patch.object(solving, "coverage", lambda *_: (Coverage.AMPLE, ""))),
+    Stage("repeated move", "drifting", patch.object(tracking, "LONGEST_LEAP", 0)),
+    Stage("flat pulses apart", "drifting", patch.object(tracking, "FLAT_EXCESS", 0)),
+    Stage("damping", "noisy streams", patch.object(tracking, "NOISY_DAMPING", (0, 0))),
 )
 
 
@@ -99,6 +113,8 @@ def case_sets(given: Sequence[Complex], count: int, seed: int) -> dict[str, list
         "symmetric": [case(x, QUARTER_TURN) for x in pulses_of("smooth", 100 * count, seed) if _is_even(x)],
         "radar": [case(x, QUARTER_TURN) for x in radar],
         "precise": [case(x, QUARTER_TURN, accuracy=1e-7) for x in given[:count]],
+        "plane": [case(x.pulse, DELAY_DOPPLER) for x in transmitted(count, seed)],
+        "long plane": [case(x.pulse, DelayDopplerGrid(512)) for x in transmitted(count // 2, seed, 512)],
         "real chirps": [case(x, DELAY_DOPPLER) for x in chirps],
         "full codes": [case(waveforms.random_code(N, 32, 4, 1, i), DELAY_DOPPLER) for i in seeds],
         "precise plane": [case(waveforms.smooth(64, i), DelayDopplerGrid(64), accuracy=1e-5) for i in seeds],
@@ -108,11 +124,43 @@ def case_sets(given: Sequence[Complex], count: int, seed: int) -> dict[str, list
     }
 
 
+def stream_sets(count: int, seed: int) -> dict[str, list[list[Case]]]:
+    drifts = 0.03 * np.sin(np.arange(FRAMES) / 15)  # up to 0.2% a frame
+    return {
+        "drifting": [
+            [case(waveforms.drift(x, amount, seed=0), QUARTER_TURN) for amount in drifts]
+            for x in pulses_of("smooth", count, seed)
+        ],
+        "noisy streams": [
+            [case(x.pulse, HALF_TURN, snr=40, draw=draw) for draw in range(FRAMES)]
+            for x in transmitted(count // 2, seed)
+        ],
+    }
+
+
+def followed(streams: Sequence[Sequence[Case]]) -> list[Outcome]:
+    """All frames but the first of each stream."""
+    trackers = [Tracker() for _ in streams]
+    return [
+        outcome
+        for tracker, frames in zip(trackers, streams, strict=True)
+        for outcome in [attempt(frame, tracker) for frame in frames][1:]
+    ]
+
+
 def summary(outcomes: Sequence[Outcome]) -> str:
     recovered = sum(outcome.status == "recovered" for outcome in outcomes)
     seconds = [outcome.seconds for outcome in outcomes]
-    times = f"{np.median(seconds):8.3f} s{np.mean(seconds):8.3f} s"
+    times = f"{1e3 * np.median(seconds):8.1f} ms{1e3 * np.mean(seconds):8.1f} ms"
     return f"{recovered:3}/{len(outcomes):<3}{np.median(errors(outcomes)):10.2e}{times}"
+
+
+def compare(name: str, outcomes: Callable[[], list[Outcome]]) -> None:
+    print(f"{name:31}{summary(outcomes())}", flush=True)
+    for stage in STAGES:
+        if stage.cases == name:
+            with stage.removal:
+                print(f"  without {stage.name:21}{summary(outcomes())}", flush=True)
 
 
 def main() -> None:
@@ -123,11 +171,9 @@ def main() -> None:
     for name, cases in case_sets(given_pulses(arguments), arguments.count, arguments.seed).items():
         cases = [trial._replace(keywords={**trial.keywords, "deadline": DEADLINE}) for trial in cases]
         run(cases[:1])
-        print(f"{name:31}{summary(run(cases, 2))}", flush=True)
-        for stage in STAGES:
-            if stage.cases == name:
-                with stage.removal:
-                    print(f"  without {stage.name:21}{summary(run(cases, 2))}", flush=True)
+        compare(name, partial(run, cases, 2))
+    for name, streams in stream_sets(arguments.count, arguments.seed).items():
+        compare(name, partial(followed, streams))
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from wavemax_stream import DelayDopplerGrid, FrftGrid, recover, relative_error, waveforms
+from wavemax_stream import DelayDopplerGrid, FrftGrid, Tracker, relative_error, waveforms
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.grids import Grid
 from wavemax_stream.recovery import warm_up
@@ -63,10 +63,10 @@ def case(
     return Case(pulse, grid, af if snr is None else waveforms.add_noise(af, snr, rng), keywords)
 
 
-def attempt(trial: Case) -> Outcome:
+def attempt(trial: Case, tracker: Tracker | None = None) -> Outcome:
     with threadpool_limits(1):
         began = time.thread_time()
-        result = recover(trial.af, trial.grid, **trial.keywords)
+        result = (tracker or Tracker()).recover(trial.af, trial.grid, **trial.keywords)
         seconds = time.thread_time() - began
         error = relative_error(trial.pulse, result.waveform, trial.grid)
     return Outcome(error, result.error_estimate, str(result.status), result.misfit, seconds)

@@ -119,8 +119,7 @@ def _blurred(job: Job, solver: LeastSquares, fit: Fit) -> Estimate:
         if turn and moved < SETTLED * error:
             break
     better = job.reassess(fit, operator.waveform(x))
-    error = _unbounded(job, solver, x, error) * time_bandwidth(better.waveform) ** SPREAD_GROWTH
-    return Estimate(better if better.explains else fit, error, solver)
+    return Estimate(better if better.explains else fit, _expected(job, solver, x, error), solver)
 
 
 def _towards(job: Job, solver: LeastSquares, fit: Fit, pulse: Complex) -> Estimate | None:
@@ -143,8 +142,7 @@ def _towards(job: Job, solver: LeastSquares, fit: Fit, pulse: Complex) -> Estima
                 break
         better = job.reassess(fit, operator.waveform(x))
         if better.explains and solver.view.squares(x) <= allowed:
-            error = _unbounded(job, solver, x, error) * time_bandwidth(better.waveform) ** SPREAD_GROWTH
-            return Estimate(better, error, solver, is_intended=True)
+            return Estimate(better, _expected(job, solver, x, error), solver, is_intended=True)
     return None
 
 
@@ -157,18 +155,20 @@ def _round(job: Job, solver: LeastSquares, x: Complex) -> tuple[float, float]:
     return _spread(job, solver, x), float(np.linalg.norm(x - earlier) / np.linalg.norm(x))
 
 
-def _unbounded(job: Job, solver: LeastSquares, x: Complex, error: float) -> float:
-    """The error without the clipped cells. They hold a fit from one side only, so they promise nothing."""
-    if solver.view.clip == -np.inf:
-        return error
-    other = LeastSquares(_unclipped(solver.view))
+def _expected(job: Job, solver: LeastSquares, x: Complex, spread: float) -> float:
+    """The error to expect of a fit whose posterior has this spread."""
+    if solver.view.clip > -np.inf:
+        spread = _unclipped_spread(job, solver, x)
+    return spread * math.pow(time_bandwidth(solver.operator.waveform(x)), SPREAD_GROWTH)
+
+
+def _unclipped_spread(job: Job, solver: LeastSquares, x: Complex) -> float:
+    """The spread without the clipped cells. They hold a fit from one side only, so they promise nothing."""
+    view = solver.view
+    other = LeastSquares(view._replace(weights=view.weights * (view.power > view.clip), clip=-np.inf))
     other.prior, other.rows = solver.prior, solver.rows
     other.factorise(x, 0.0)
     return _spread(job, other, x)
-
-
-def _unclipped(view: View) -> View:
-    return view._replace(weights=view.weights * (view.power > view.clip), clip=-np.inf)
 
 
 def _spread(job: Job, solver: LeastSquares, x: Complex) -> float:
@@ -202,8 +202,8 @@ def _resampled(job: Job, view: View, fit: Fit) -> Estimate:
     floor = fit.noise.floor() if job.grid.degree == 2 else 0.0
     solver = LeastSquares(weighed(view, fit.noise, view.part(fit.fitted), floor), basis, floor)
     error = job.distance(fit.waveform, moved)
-    if view.operator.has_normal_matrix:
+    if view.clip > -np.inf and view.operator.has_normal_matrix:
         # Clipping leaves directions so flat that a refit does not move along them.
         calibrated = LeastSquares(view._replace(weights=weights), basis)
-        error = max(error, _unbounded(job, calibrated, solver.unknowns(fit.waveform), error))
+        error = max(error, _unclipped_spread(job, calibrated, solver.unknowns(fit.waveform)))
     return Estimate(fit, error, solver)

@@ -50,8 +50,10 @@ def after_fit(target: Target, certain: Noise, waveform: Complex, fitted: Real) -
             is_first, evidence = evidence is plain, evidence.including(finding)
             over = _surplus(evidence)
             # What looked like spurs may be the tail of a noise that was found later.
-            if over <= 1 and not is_first and (alone := _surplus(plain.including(finding))) <= 1:
-                evidence, over = plain.including(finding), alone
+            if over <= 1 and not is_first:
+                alone = plain.including(finding)
+                if (left := _surplus(alone)) <= 1:
+                    evidence, over = alone, left
     noise = _softened(evidence.found)
     if noise.variance.constant and not noise.words:
         noise = replace(noise, words=("noise that grows with the level",))

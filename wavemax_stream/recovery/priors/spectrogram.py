@@ -12,8 +12,8 @@ from wavemax_stream.shifts import shifted, spreads, time_bandwidth
 
 # The prior blurs the fit by this many times the widths of a Gaussian pulse of the same aspect.
 BLUR = 0.8
-# The blurred copies differ from the fit more than the truth does. Weights from 2.5 to 7 do equally well.
-WEIGHT = 3.5
+# The blurred copies differ from the fit more than the truth does. Weights from 4 to 7 do equally well.
+WEIGHT = 5.0
 # The prior's power where the fit has none, as a share of the squared error spread over all unknowns.
 FLOOR = 0.03
 
