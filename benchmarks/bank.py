@@ -7,7 +7,9 @@ import argparse
 import time
 import timeit
 
+import numba
 import numpy as np
+from rocket_fft import c2c
 from scipy import fft
 from threadpoolctl import threadpool_limits
 
@@ -59,11 +61,18 @@ def against_griffin_lim(count: int, seed: int) -> None:
             print(f"  {who:12}{1e3 * np.median(took):8.1f} ms, {np.sum(left < GOAL)}/{count} within {GOAL:g}")
 
 
+@numba.njit
+def _there_and_back(rows: Complex, axes: np.ndarray) -> None:
+    c2c(rows, rows, axes, True, 1.0, 1)
+    c2c(rows, rows, axes, False, 1 / rows.shape[1], 1)
+
+
 def fft_share(n: int) -> float:
-    """The time of a gradient's FFTs alone, over that of the whole gradient."""
+    """The time of a gradient's FFTs alone, in place and called from compiled code, over that of the whole gradient."""
     operator = CrossGrid(x := waveforms.lfm(n, 0.4, 1), dopplers=ROWS).cells().operator()
     rows = np.ones((operator.shape[0] + 1, operator.shape[1]), np.complex128)
-    bare = min(timeit.repeat(lambda: fft.ifft(fft.fft(rows)), number=5, repeat=20))
+    axes = np.array([1], np.uint64)
+    bare = min(timeit.repeat(lambda: _there_and_back(rows, axes), number=5, repeat=20))
     return bare / min(timeit.repeat(lambda: operator.pull_back(x, operator.respond(x)), number=5, repeat=20))
 
 

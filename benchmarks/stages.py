@@ -37,7 +37,6 @@ from wavemax_stream.recovery.search import base, delay_doppler, dips, frft
 from wavemax_stream.recovery.search.descent import Descent
 from wavemax_stream.recovery.target import View
 from wavemax_stream.recovery.verdict import Coverage
-from wavemax_stream.shifts import centred
 
 DEADLINE, FRAMES = 8.0, 30
 
@@ -68,18 +67,15 @@ STAGES = (
     Stage("spectral start", "given", patch.object(frft, "spectral_start", _flat_start)),
     Stage("few modes", "given", patch.object(FRFT, "_modes_needed", lambda self: self.n)),
     Stage("few angles", "given", patch.object(frft, "FEW_ANGLES", np.inf)),
-    Stage("further reflections", "symmetric", patch.object(frft, "MIRRORED_STARTS", 0)),
     Stage("reflections", "radar", patch.object(Descent, "reflections", _descent_alone)),
-    Stage("origin first", "radar", patch.object(frft, "ORIGIN_RADIUS", np.inf)),
     Stage("rough placement", "radar", patch.object(frft, "rough_move", lambda *given: given[2][0])),
     Stage("placement nearby", "radar", patch.object(frft, "NEAR", ())),
     Stage("nearer dips first", "radar", patch.object(dips, "OFF_CENTRE", 0)),
     Stage("later attempts", "radar", patch.object(frft, "ROAMING", ())),
     Stage("fine placement", "precise", patch.object(FRFT, "_finely_moved", _unchanged(1))),
-    Stage("other placements", "precise", patch.object(frft, "PLACEMENTS", frft.PLACEMENTS[:1])),
+    Stage("other placements", "radar", patch.object(frft, "PLACEMENTS", frft.PLACEMENTS[:1])),
     Stage("giving up early", "precise plane", patch.object(base, "NEARLY_EXACT", 0)),
     Stage("few Dopplers", "plane", patch.object(PLANE, "_stride", lambda self, size: 1)),
-    Stage("negligible rows", "plane", patch.object(least_squares, "NEGLIGIBLE", 0)),
     Stage("negligible rows", "given", patch.object(least_squares, "NEGLIGIBLE", 0)),
     Stage("bursts first", "long plane", patch.object(delay_doppler, "LEADING_BURSTS", 0)),
     Stage("reflections", "real chirps", patch.object(Descent, "reflections", _descent_alone)),
@@ -87,19 +83,12 @@ STAGES = (
     Stage("fraction of a sample", "precise plane", patch.object(PLANE, "_on_the_samples", _unchanged(1))),
     Stage("own length", "noisy plane", patch.object(PLANE, "_own_size", lambda self, waveform: self.n)),
     Stage("prior", "noisy", patch.object(solving, "denoised", lambda *given: Estimate(given[2], 0.05))),
-    Stage("averaging", "noisy", patch.object(solving, "averaged", _unchanged(1))),
     Stage("single precision", "noisy", patch.object(target, "SINGLE_PRECISION", np.inf)),
     Stage("old normal matrices", "noisy", patch.object(least_squares, "STALE", 0)),
     Stage("cross-checks", "thin", patch.object(solving, "coverage", lambda *_: (Coverage.AMPLE, ""))),
     Stage("repeated move", "drifting", patch.object(tracking, "LONGEST_LEAP", 0)),
-    Stage("flat pulses apart", "drifting", patch.object(tracking, "FLAT_EXCESS", 0)),
     Stage("damping", "noisy streams", patch.object(tracking, "NOISY_DAMPING", (0, 0))),
 )
-
-
-def _is_even(pulse: Complex) -> bool:
-    middle = centred(pulse)
-    return bool(abs(np.vdot(middle, middle[::-1])) > 0.99)
 
 
 def case_sets(given: Sequence[Complex], count: int, seed: int) -> dict[str, list[Case]]:
@@ -110,7 +99,6 @@ def case_sets(given: Sequence[Complex], count: int, seed: int) -> dict[str, list
     chirps = [waveforms.lfm(N, rng.uniform(0.05, 0.4), 1) * ripple for ripple in ripples]
     return {
         "given": [case(x, QUARTER_TURN) for x in given],
-        "symmetric": [case(x, QUARTER_TURN) for x in pulses_of("smooth", 100 * count, seed) if _is_even(x)],
         "radar": [case(x, QUARTER_TURN) for x in radar],
         "precise": [case(x, QUARTER_TURN, accuracy=1e-7) for x in given[:count]],
         "plane": [case(x.pulse, DELAY_DOPPLER) for x in transmitted(count, seed)],

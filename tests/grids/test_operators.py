@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numba import TypingError
 
 from tests.grids.test_grids import GRIDS, noise
 from wavemax_stream import FrftGrid
@@ -58,3 +59,9 @@ def test_a_small_single_precision_view_agrees_with_the_whole():
     np.testing.assert_allclose(
         small, grid.cells().operator().power(np.pad(x, (0, 21)))[:7, angles], atol=1e-5
     )
+
+
+def test_a_kernel_refuses_cells_of_another_precision_than_its_tables():
+    operator = FrftOperator(FrftGrid(16, np.arange(5) / 2), 16, 9)
+    with pytest.raises(TypingError, match="no kernel respond"):
+        calls.respond(operator.model, noise(16), np.empty(operator.shape, np.complex64))

@@ -54,6 +54,12 @@ def test_a_pulse_that_fills_the_window_and_is_nearly_symmetric():
     check(waveforms.lfm(N, 0.3, 1) * ripple, DELAY_DOPPLER, 1e-4)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_partly_mirrored_ripple_is_not_passed_off_as_receiver_noise(seed):
+    ripple = 1 + 0.005 * np.random.default_rng(seed).normal(size=(N, 2)) @ [1, 1j]
+    assert check(waveforms.lfm(N, 0.3, 1) * ripple, DELAY_DOPPLER, 1e-4).noise is None
+
+
 def test_nearly_gaussian_pulses_whose_afs_are_flattest():
     grid = FrftGrid(128, np.linspace(np.pi / 4, 3 * np.pi / 4, 43))
     pulses = [waveforms.smooth(128, seed) for seed in range(2000, 2200)]

@@ -1,3 +1,6 @@
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -46,6 +49,31 @@ def test_a_noisy_stream_keeps_an_honest_estimate(grid):
         assert error < 3 * result.error_estimate
     assert result.tracked
     assert followed(tracker, SMOOTH, grid)[1] < 1e-3
+
+
+@both_grids
+def test_a_noisy_stream_does_not_lag_behind_a_growing_droop(grid):
+    code, tracker = waveforms.random_pulse("phase-coded", N, 2001), Tracker()
+    sent = [waveforms.transmit(code, droop_db=0.03 * frame, seed=1) for frame in range(30)]
+    for frame, pulse in enumerate(sent):
+        af = waveforms.add_noise(grid.ambiguity(pulse), 50, frame)
+        result, error = followed(tracker, pulse, grid, af)
+        assert error < 3 * result.error_estimate
+    assert result.tracked
+    assert error < relative_error(sent[-1], sent[0], grid) / 3
+
+
+def next_frame(tracker, grid):
+    return followed(tracker, waveforms.drift(SMOOTH, 2e-3, 1), grid)[0].tracked
+
+
+@both_grids
+def test_a_tracker_goes_on_in_another_process_where_the_kernels_lie_elsewhere(grid):
+    tracker = Tracker()
+    for amount in (0, 1e-3):
+        followed(tracker, waveforms.drift(SMOOTH, amount, 1), grid)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert pool.submit(next_frame, tracker, grid).result()
 
 
 def test_the_grid_and_the_gain_may_change():

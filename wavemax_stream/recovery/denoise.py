@@ -78,14 +78,6 @@ def drawn_in(job: Job, estimate: Estimate, pulse: Complex) -> Estimate:
     return estimate._replace(fit=fit, error=error, is_drawn_in=True) if fit.explains else estimate
 
 
-def averaged(job: Job, best: Fit, rivals: list[Fit]) -> Fit:
-    """The mean of fits that noise cannot tell apart, which is nearer the truth than any one of them."""
-    aligned = [align(rival.waveform, best.waveform, job.grid, tolerance=1.0) for rival in rivals]
-    mean = confined(np.mean([best.waveform, *aligned], axis=0), job.basis_of(best.waveform))
-    fit = job.reassess(best, mean * (np.linalg.norm(best.waveform) / np.linalg.norm(mean)))
-    return fit if fit.explains else best
-
-
 def placed(job: Job, intended: Complex, waveform: Complex, is_near: bool) -> Complex:
     """The intended pulse at the fit's scale, phase and place."""
     intended = intended / np.linalg.norm(intended)

@@ -8,7 +8,7 @@ import numpy as np
 
 from wavemax_stream.arrays import Complex
 from wavemax_stream.recovery.clock import OutOfTimeError
-from wavemax_stream.recovery.denoise import Estimate, averaged, denoised
+from wavemax_stream.recovery.denoise import Estimate, denoised
 from wavemax_stream.recovery.job import Fit, Job
 from wavemax_stream.recovery.limits import confined
 from wavemax_stream.recovery.screen import hint
@@ -120,10 +120,4 @@ def _cross_checked(
     mirrored = [] if cover is Coverage.AMPLE else [job.assess(best.fit.waveform.conj())]
     equals = [rival for rival in rivals + mirrored if _is_as_good(job, rival, best.fit)]
     doubt = max((job.distance(best.fit.waveform, rival.waveform) for rival in equals), default=0.0)
-    if (
-        equals
-        and not (is_near or best.fit.is_exact)
-        and doubt <= CLEARLY_DIFFERENT * max(best.error, NOISY_ERROR)
-    ):
-        best = best._replace(fit=averaged(job, best.fit, equals))
     return Findings(best.fit, best.error, cover, lack, len(rivals), doubt, not is_done), best

@@ -19,13 +19,11 @@ from wavemax_stream.recovery.search import search_for
 from wavemax_stream.recovery.target import Target, View
 from wavemax_stream.recovery.verdict import Coverage, Verdict, coverage
 from wavemax_stream.result import Status
-from wavemax_stream.shifts import gaussian_excess
 
 # Weighted by amplitude, an old normal matrix needs a fifth of the steps. A lower floor would chase aliasing.
+FLOOR = 1e-5
 # An old matrix misleads in directions flatter than about the drift squared, so those are damped.
-FLOOR_AND_DAMPING = 1e-4, 1e-4
-# A pulse this near a Gaussian has flatter directions and no aliasing, so both go lower.
-FLAT_EXCESS, FLAT_FLOOR_AND_DAMPING = 0.8, (1e-6, 1e-5)
+DAMPING = 1e-4
 STEPS, MATRIX_FREE_STEPS = 15, 200
 # The last move is repeated up to this many times, as when other nodes took the frames between.
 LONGEST_LEAP = 8.0
@@ -103,8 +101,6 @@ class _CleanFollower:
         self._slack = 1.0  # the weighted objective over the plain one, at the last fit
         self._last_move: tuple[Complex, Real] | None = None  # of the unknowns, and of the AF
         self._rescues = 0
-        is_flat = gaussian_excess(waveform) < FLAT_EXCESS
-        self._floor, self._damping = FLAT_FLOOR_AND_DAMPING if is_flat else FLOOR_AND_DAMPING
 
     def next(self, job: Job, last: Fit, judged: Verdict) -> Estimate | None:
         if job.grid.degree == 2:
@@ -122,7 +118,7 @@ class _CleanFollower:
         """Steps with the old matrix for as long as they gain, then with a new one."""
         earlier = self._view or search_for(job).tracking_view(waveform)
         plain, is_new = job.under(job.noise, earlier), self.solver is None
-        view, change = plain.by_amplitude(self._floor), plain.power - earlier.power
+        view, change = plain.by_amplitude(FLOOR), plain.power - earlier.power
         solver = self.solver = self.solver or LeastSquares(view, job.basis_of(waveform))
         solver.view, start = view, solver.operator.unknowns(waveform)
         x = confined(start + self._foreseen(view, change), solver.rows)
@@ -137,7 +133,7 @@ class _CleanFollower:
         operator = solver.operator
         goal = (OVERSHOOT * job.sensitivity.goal(operator.waveform(x), settled=True)) ** 2 * job.target.energy
         if renew and operator.is_dense:
-            solver.factorise(x, self._damping)
+            solver.factorise(x, DAMPING)
         for _ in range(2):
             value = solver.run(
                 job.clock, x, STEPS if operator.is_dense else MATRIX_FREE_STEPS, goal * self._slack
@@ -203,7 +199,7 @@ class _NoisyFollower:
         share = float(np.dot(NOISY_DAMPING, (first.free_error**2, first.fit.misfit)))
         self.solver.invert(normal, share * curvatures.mean() / curvatures.max())
         if first.is_intended:
-            self._free = damped_inverse(normal, FLOOR_AND_DAMPING[1] * curvatures.max())
+            self._free = damped_inverse(normal, DAMPING * curvatures.max())
 
     def _weights(self, view: View, noise: Noise, first: Fit) -> Real:
         """Of a cell of one entry, at the first fit's levels and on the scale of its weights."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from wavemax_stream.arrays import Complex
+from wavemax_stream.recovery.clock import OutOfTimeError
 from wavemax_stream.recovery.job import Fit, Job
 from wavemax_stream.recovery.polish import PATIENT, polished
 from wavemax_stream.recovery.search.convex import Lifting, reanchored
@@ -86,17 +87,27 @@ class Search(ABC, Generic[A]):
         for attempt in attempts:
             is_convex = job.options.method == "convex"
             with job.step(f"{purpose}: {attempt.name}" + (", by the convex program" if is_convex else "")):
-                for rough in self._lifted(attempt) if is_convex else self.explore(attempt):
-                    if (fit := self.settle(rough, attempt)).explains:
-                        return fit
-            if (
-                attempt is not attempts[0]
-                and job.best
-                and job.best.misfit < NEARLY_EXACT
-                and not job.best.explains
-            ):
+                fit = self._fit_among(self._lifted(attempt) if is_convex else self.explore(attempt), attempt)
+            if fit is not None:
+                return fit
+            is_stuck = job.best and job.best.misfit < NEARLY_EXACT and not job.best.explains
+            if is_stuck and attempt is not attempts[0]:
                 break
         return None
+
+    def _fit_among(self, roughs: Iterator[Complex], attempt: A) -> Fit | None:
+        """A wrong basin can leave what looks like a floor, so such a fit counts only if none does better."""
+        doubtful: list[Fit] = []
+        try:
+            for rough in roughs:
+                if (fit := self.settle(rough, attempt)).explains:
+                    if not fit.noise.may_be_made_up:
+                        return fit
+                    doubtful.append(fit)
+        except OutOfTimeError:
+            if not doubtful:
+                raise
+        return min(doubtful, key=Fit.rank, default=None)
 
     def _lifted(self, attempt: A) -> Iterator[Complex]:
         view = self.rough_view(attempt, single=False)

@@ -24,14 +24,10 @@ from wavemax_stream.shifts import centred, is_nearly_symmetric
 
 # Descent from the spectral start reaches a smooth pulse three times in four, and then fits this well.
 COMPACT_STEPS, COMPACT_STARTS, COMPACT_MISFIT = 100, 5, 2e-3
-# Descent tends to mirror part of a nearly symmetric pulse. No placement mends that, but reflections may.
-MIRRORED_STARTS = 6
 # A smooth pulse's tails need this many times the modes that hold its bulk.
 TAIL_MODES = 2.5
 # Looser reflections roam between basins, and find that of a complicated pulse two times in three.
 ROAMING_BETA = 0.93
-# The fit near the origin does not depend on the placement: columns are weighted by exp(-(k / (this N))^2).
-ORIGIN_RADIUS = 0.21
 # Below this misfit the waveform's shape is right, and shifts can be judged without descending from each.
 RIGHT_SHAPE = 1e-5
 # Above this misfit the waveform has the wrong shape, and one placement that does not help is enough.
@@ -148,13 +144,7 @@ class FrftSearch(Search[Shape]):
         return LiftedProgram(view, frft_map(cast(FrftOperator, view.operator)), self.job.noise.floor())
 
     def explore(self, attempt: Shape) -> Iterator[Complex]:
-        if not attempt.is_compact:
-            yield self._roam(attempt, self._view(single=True, unitary=True))
-            return
-        yield self._descend(attempt)
-        for _ in range(MIRRORED_STARTS):
-            if self.job.best and is_nearly_symmetric(self.job.best.waveform):
-                yield self._roam(attempt, self.rough_view(attempt))
+        yield self._descend(attempt) if attempt.is_compact else self._roam(attempt)
 
     def _descend(self, attempt: Shape) -> Complex:
         view = self.rough_view(attempt)
@@ -166,15 +156,15 @@ class FrftSearch(Search[Shape]):
                 break
         return view.operator.waveform(min(ends, key=lambda end: end[1])[0])
 
-    def _roam(self, attempt: Shape, view: View) -> Complex:
-        job = self.job
+    def _roam(self, attempt: Shape) -> Complex:
+        job, view = self.job, self._view(single=True, unitary=True)
         basis = job.limits.basis() if attempt.obeys_limits else None
-        taper = np.exp(-((np.arange(len(view.power))[:, None] / (ORIGIN_RADIUS * max(self.n, 32))) ** 2))
-        roaming, origin = Descent(job, view, basis=basis), Descent(job, view, 1e-3, taper, basis)
+        # Nulls move with the pulse's place, so a floor hides them while its shape is sought.
+        roaming, shaping = Descent(job, view, basis=basis), Descent(job, view, 1e-3, basis=basis)
         start, ends = spectral_start(view), []
         for _ in range(attempt.starts):
             x = next(roaming.reflections(perturbed(start, job.rng), attempt.steps, ROAMING_BETA))
-            ends.append(origin.run(x, 20 + attempt.steps // 5))
+            ends.append(shaping.run(x, 20 + attempt.steps // 5))
             job.note(centred(view.operator.waveform(ends[-1][0])))
         return view.operator.waveform(min(ends, key=lambda end: end[1])[0])
 
