@@ -68,7 +68,7 @@ def _there_and_back(rows: Complex, axes: np.ndarray) -> None:
 
 
 def fft_share(n: int) -> float:
-    """The time of a gradient's FFTs alone, in place and called from compiled code, over that of the whole gradient."""
+    """The time of a gradient's FFTs alone, called from compiled code, over that of the whole gradient."""
     operator = CrossGrid(x := waveforms.lfm(n, 0.4, 1), dopplers=ROWS).cells().operator()
     rows = np.ones((operator.shape[0] + 1, operator.shape[1]), np.complex128)
     axes = np.array([1], np.uint64)

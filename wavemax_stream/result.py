@@ -11,7 +11,7 @@ class Status(StrEnum):
     AMBIGUOUS = "ambiguous"  # fits, but so do clearly different waveforms
     UNCONVERGED = "unconverged"  # the best found; it does not explain the measurement
     DROPPED = "dropped"  # on the wire only: shed under load
-    FAILED = "failed"  # on the wire only: the solver could not run the frame
+    FAILED = "failed"  # from the services and commands only: the solver could not run the frame
 
 
 @dataclass(frozen=True)

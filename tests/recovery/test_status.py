@@ -5,6 +5,9 @@ import pytest
 
 from tests.recovery.test_recover import DELAY_DOPPLER, FRFT, SMOOTH, N, both_grids, check
 from wavemax_stream import DelayDopplerGrid, FrftGrid, recover, relative_error, waveforms
+from wavemax_stream.recovery import solving, verdict
+from wavemax_stream.recovery.denoise import Estimate
+from wavemax_stream.recovery.search.base import Search
 
 FOURTH_DELAYS = DelayDopplerGrid(N, delays=range(4 - N, N, 4))
 
@@ -88,3 +91,37 @@ def test_limits_that_no_fit_obeys_give_the_closest_waveform_within_them(grid):
     assert result.status == "unconverged"
     assert np.abs(np.fft.fft(result.waveform))[np.abs(np.fft.fftfreq(N)) > 0.125].max() < 1e-9
     assert 0.01 < result.misfit < 1
+
+
+def test_a_subclass_of_a_built_in_grid_gets_that_grids_search():
+    class Labelled(FrftGrid):
+        label = "bench 2"
+
+    grid, pulse = Labelled(32, np.arange(20) * np.pi / 20), waveforms.barker(32)
+    result = recover(grid.ambiguity(pulse), grid)
+    assert result.status == "recovered"
+    assert relative_error(pulse, result.waveform, grid) < 1e-4
+
+
+@pytest.mark.parametrize(("error", "status"), [(0.5, "recovered"), (0.7, "ambiguous")])
+def test_an_error_that_grows_after_the_verdict_is_held_to_the_same_limit(error, status):
+    assert verdict.followed(None, error).status == status
+    widened = verdict.with_error(verdict.followed(None, 0.1), error)
+    assert (widened.status, widened.error) == (status, error)
+
+
+def test_a_worse_fit_of_another_waveform_confirms_nothing(monkeypatch):
+    grid, pulse = DelayDopplerGrid(32), waveforms.barker(32)
+    af, find = grid.ambiguity(pulse), Search.find
+    monkeypatch.setattr(solving, "coverage", lambda *_: (verdict.Coverage.THIN, "it is thin"))
+    assert "searches agree" in recover(af, grid).grounds
+
+    def astray(search, attempts, purpose="search"):
+        if purpose == "search":
+            return find(search, attempts)
+        return search.job.assess(waveforms.lfm(32))._replace(surplus=0.5)
+
+    monkeypatch.setattr(Search, "find", astray)
+    monkeypatch.setattr(solving, "denoised", lambda job, view, fit, *_: Estimate(fit, 1e-5))
+    result = recover(af, grid)
+    assert (result.status, result.reason[:26]) == ("ambiguous", "no second search confirmed")

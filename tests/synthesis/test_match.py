@@ -10,8 +10,8 @@ N = 32
 GRIDS = {
     "delay-Doppler": DelayDopplerGrid(N),
     "periodic": DelayDopplerGrid(N, periodic=True),
-    "FrFT": FrftGrid(N, np.arange(20) * np.pi / 20),
-    "chirp FrFT": FrftGrid(N, np.arange(20) * np.pi / 20, "chirp"),
+    "FrFT": FrftGrid(N, np.arange(N) * np.pi / N),
+    "chirp FrFT": FrftGrid(N, np.arange(N) * np.pi / N, "chirp"),
     "cross": CrossGrid(np.exp(1j * np.pi * np.arange(N) ** 2 / N)),
 }
 

@@ -48,7 +48,7 @@ def warm_up(grid: Grid | None = None, method: str = "auto") -> None:
 def _parts(grid: Grid | None, method: str) -> list[tuple[str, str]]:
     if grid is None:
         return [(kind, method) for method in METHODS for kind in _SAMPLES]
-    return [(grid.kernels, method)] if grid.kernels else []
+    return [(grid.kernels, method)] if grid.kernels in _SAMPLES else []
 
 
 def _mark(kind: str, method: str) -> Path:

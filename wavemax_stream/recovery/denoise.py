@@ -26,7 +26,7 @@ from wavemax_stream.shifts import time_bandwidth
 # Each round renews the prior from the fit; after this many the error no longer falls.
 ROUNDS = 4
 # They end sooner when one moves the fit by less than this share of its expected error.
-SETTLED = 0.5
+SMALL_MOVE = 0.5
 # The posterior knows nothing of mirrored parts, which grow with this power of the time-bandwidth product.
 SPREAD_GROWTH = 0.18
 # A fit to noise alone explains about one variance for each real unknown. A signal must do this much better.
@@ -47,9 +47,9 @@ class Estimate(NamedTuple):
 
 
 def denoised(
-    job: Job, view_for: Callable[[Complex], View], fit: Fit, intended: Complex | None, is_near: bool
+    job: Job, view_for: Callable[[Complex], View], fit: Fit, intended: Complex | None, stayed_at_start: bool
 ) -> Estimate:
-    """A better fit than that of least squares. `is_near` says that it still lies where its start did."""
+    """A better fit than that of least squares."""
     if fit.is_exact:
         return Estimate(fit, job.worst_error(fit))
     signal = float(np.vdot(fit.fitted**2, job.target.counts / fit.noise.variance.at(fit.fitted)))
@@ -57,7 +57,7 @@ def denoised(
         return Estimate(fit, 1.0)
     with job.step("denoise" if intended is None else "denoise towards the intended pulse"):
         view = job.under(fit.noise, view_for(fit.waveform)).precise_to(job.noise_misfit)
-        pulse = None if intended is None else placed(job, intended, fit.waveform, is_near)
+        pulse = None if intended is None else placed(job, intended, fit.waveform, stayed_at_start)
         estimate = None if view.operator.is_dense else _resampled(job, view, fit)
         if estimate is None or (estimate.error > WORTH_A_MATRIX and view.operator.has_normal_matrix):
             solver = LeastSquares(_calibrated(view, fit), job.basis_of(fit.waveform))
@@ -78,11 +78,11 @@ def drawn_in(job: Job, estimate: Estimate, pulse: Complex) -> Estimate:
     return estimate._replace(fit=fit, error=error, is_drawn_in=True) if fit.explains else estimate
 
 
-def placed(job: Job, intended: Complex, waveform: Complex, is_near: bool) -> Complex:
+def placed(job: Job, intended: Complex, waveform: Complex, stayed_at_start: bool) -> Complex:
     """The intended pulse at the fit's scale, phase and place."""
     intended = intended / np.linalg.norm(intended)
     overlap = np.vdot(intended, waveform)
-    if not is_near or abs(overlap) < np.linalg.norm(waveform) / 2:
+    if not stayed_at_start or abs(overlap) < np.linalg.norm(waveform) / 2:
         intended = align(intended, waveform, job.grid, tolerance=1.0)
         overlap = np.vdot(intended, waveform)
     return np.asarray(intended * np.exp(1j * np.angle(overlap)) * np.linalg.norm(waveform))
@@ -108,7 +108,7 @@ def _blurred(job: Job, solver: LeastSquares, fit: Fit) -> Estimate:
     for turn in range(ROUNDS):
         solver.prior = spectrogram_prior(operator, x, error)
         error, moved = _round(job, solver, x)
-        if turn and moved < SETTLED * error:
+        if turn and moved < SMALL_MOVE * error:
             break
     better = job.reassess(fit, operator.waveform(x))
     return Estimate(better if better.explains else fit, _expected(job, solver, x, error), solver)
@@ -130,7 +130,7 @@ def _towards(job: Job, solver: LeastSquares, fit: Fit, pulse: Complex) -> Estima
                 model.learn(x, solver.prior, solver.inverse)
             solver.prior = model.prior()
             error, moved = _round(job, solver, x)
-            if turn > 1 and moved < SETTLED * error:
+            if turn > 1 and moved < SMALL_MOVE * error:
                 break
         better = job.reassess(fit, operator.waveform(x))
         if better.explains and solver.view.squares(x) <= allowed:

@@ -13,8 +13,8 @@ from wavemax_stream.recovery.screen import objection
 from wavemax_stream.recovery.solving import first_guess, solve
 from wavemax_stream.recovery.target import Target
 from wavemax_stream.recovery.tracking import NOISE_CHANGE, Track
-from wavemax_stream.recovery.verdict import Verdict
-from wavemax_stream.result import Status, Step
+from wavemax_stream.recovery.verdict import Verdict, refused, with_error
+from wavemax_stream.result import Step
 
 # A mean shows a wrong basin that single frames hid, so it gets a search. It may be no AF, so a short one.
 ATTEMPTS_ON_A_MEAN = 2
@@ -34,7 +34,7 @@ class Frame:
         pulse = self._memory.nearest(target)
         if pulse is None and (reason := objection(target) or self._lateness()):
             job = Job(target, self._options, self._clock, Noise())
-            return job, Verdict(first_guess(job), Status.UNCONVERGED, 1.0, reason)
+            return job, refused(first_guess(job), reason)
         most, integral = self._options.integrate, pulse.integral if pulse else None
         entries = _without_spurs(target) if most > 1 else target.af
         if integral and integral.most == most and integral.take(entries):
@@ -72,8 +72,7 @@ class Frame:
                 return job, verdict
             if pulse and verdict.warm and not verdict.fit.is_exact:
                 # A polish looks for no rivals, so those that the search found still count.
-                doubted = min(pulse.track.doubt * estimate.error, 1.0)
-                verdict = verdict._replace(error=max(verdict.error, doubted))
+                verdict = with_error(verdict, min(pulse.track.widening * estimate.error, 1.0))
             track = Track(job, verdict, estimate, self._intended)
             pulse = pulse or Pulse(track, target.peak)
             pulse.track, pulse.studied = track, frames

@@ -173,6 +173,7 @@ class Job:
 
     def improves(self, fit: Fit, earlier: Fit) -> bool:
         """Whether a fit is better than an earlier one by enough to be worth going on from."""
+        # It must gain a fifth of what lies over the noise, which is taken a little low.
         noise = 0.0 if self.is_clean else 0.9 * self.target.cells
         return fit.explains or earlier.score - fit.score > 0.2 * max(earlier.score - noise, noise / 100)
 

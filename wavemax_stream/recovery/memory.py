@@ -36,10 +36,12 @@ class Pulse:
         # The peak that a frame is scaled to is as noisy as any other entry.
         gain = float(counts @ (fitted * power)) / (energy or math.inf)
         frames = self.integral.frames if self.integral else 1
+        # One frame is noisier than the mean that was fitted. The rest is room for a poor estimate.
         noise = 1.3 * frames * float(fit.noise.variance.at(fitted) @ (counts > 0))
         residual = np.maximum(gain * fitted, fit.noise.clip) - power
         if fit.noise.ignored is not None:
-            residual = np.where((residual < 0) & (power > 8 * fitted), 0, residual)  # spurs
+            is_spur = (residual < 0) & (power > 8 * fitted)
+            residual = np.where(is_spur, 0, residual)
         squares = max(float(counts @ residual**2) - noise, 0)
         return math.sqrt(squares / energy) / gain if gain > 0 else math.inf
 

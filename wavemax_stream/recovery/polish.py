@@ -151,8 +151,8 @@ def _fit(job: Job, view: View, waveform: Complex, basis: Complex | None, gain: f
         is_news = fit.noise.spurs() > known.spurs() or (
             fit.noise.inferred and fit.noise.floor() > 1.3 * known.floor() * known.inferred
         )
-        is_near = not fit.noise.variance.is_even and fit.surplus < WORTH_REFITTING
-        if (fit.explains and not is_news) or not (is_news or is_near):
+        is_promising = not fit.noise.variance.is_even and fit.surplus < WORTH_REFITTING
+        if (fit.explains and not is_news) or not (is_news or is_promising):
             break
         known, earlier = fit.noise, fit
         fit = job.assess(*minimum(job, job.under(known, view), fit.waveform, basis, QUICK, known))

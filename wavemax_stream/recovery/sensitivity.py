@@ -18,7 +18,7 @@ GROWTH_POWER, SMOOTH_PRODUCT = 1.6, 7.0
 # ...and as a pulse comes within this of a Gaussian.
 NEARLY_GAUSSIAN = 0.25
 # At a minimum, a misfit as low as aliasing is mostly beyond any waveform nearby, and means less error.
-SETTLED, ALIASING = 0.35, 3e-7
+AT_A_MINIMUM, ALIASING = 0.35, 3e-7
 # Against a replica the error is taken for at least this many times the misfit...
 LEAST_CONDITION = 10.0
 # ...and for this many times what the fit's own last moves suggest.
@@ -49,7 +49,7 @@ class Sensitivity:
         else:
             ratio, aliased = self._shape(waveform)
             misfit = (self._accuracy / ratio) ** 2
-            misfit = max(misfit, min(misfit / SETTLED**2, ALIASING)) if settled and aliased else misfit
+            misfit = max(misfit, min(misfit / AT_A_MINIMUM**2, ALIASING)) if settled and aliased else misfit
         return min(max(misfit, LEAST_MISFIT), LOOSEST_MISFIT)
 
     def enough(self, waveform: Complex, settled: bool) -> float:
@@ -59,7 +59,7 @@ class Sensitivity:
         if self._is_linear:
             return min(1.0, self.condition * max(misfit, 1e-16))
         ratio, aliased = self._shape(waveform)
-        share = SETTLED if settled and aliased and misfit <= ALIASING else 1.0
+        share = AT_A_MINIMUM if settled and aliased and misfit <= ALIASING else 1.0
         return min(1.0, share * ratio * math.sqrt(max(misfit, 1e-16)))
 
     def learn(self, moved: float, before: float, after: float) -> None:

@@ -54,8 +54,8 @@ def solve(
         return _unconverged(job, out_of_time=True)
     if fit is None:
         return _unconverged(job, out_of_time=False)
-    is_near = start is not None and _moved(start, fit.waveform) < FAR_FROM_START
-    findings, estimate = _cross_checked(job, search, fit, intended, is_near)
+    stayed_at_start = start is not None and _moved(start, fit.waveform) < FAR_FROM_START
+    findings, estimate = _cross_checked(job, search, fit, intended, stayed_at_start)
     return judge(findings, job.options.accuracy)._replace(warm=start is not None), estimate
 
 
@@ -90,6 +90,14 @@ def _is_as_good(job: Job, rival: Fit, best: Fit) -> bool:
     return rival.explains and rival.score <= best.score * (1 + RIVAL_VARIANCES / job.target.cells)
 
 
+def _confirms(job: Job, rival: Fit, best: Estimate) -> bool:
+    """A worse fit elsewhere shows nothing. An equal one elsewhere counts as doubt."""
+    if _is_as_good(job, rival, best.fit):
+        return True
+    apart = job.distance(best.fit.waveform, rival.waveform)
+    return apart <= CLEARLY_DIFFERENT * max(best.error, job.options.accuracy)
+
+
 def _settles_it(job: Job, cover: Coverage, first: Estimate, other: Estimate) -> bool:
     """Whether a further search would add nothing: two exact fits differ, or two noisy ones are the same."""
     if not (first.fit.is_exact or cover is Coverage.AMPLE):
@@ -101,23 +109,25 @@ def _settles_it(job: Job, cover: Coverage, first: Estimate, other: Estimate) -> 
 
 
 def _cross_checked(
-    job: Job, search: Search[Any], fit: Fit, intended: Complex | None, is_near: bool
+    job: Job, search: Search[Any], fit: Fit, intended: Complex | None, stayed_at_start: bool
 ) -> tuple[Findings, Estimate]:
     """Compare a fit with those of further searches, as far as the measurement leaves room for doubt."""
     (cover, lack), found, is_done = coverage(job, fit), [Estimate(fit, job.worst_error(fit))], False
     with suppress(OutOfTimeError):
-        found[0] = denoised(job, search.fine_view, fit, intended, is_near)
-        for _ in range(_checks_needed(cover, found[0], is_near or found[0].error < search.sure_until)):
+        found[0] = denoised(job, search.fine_view, fit, intended, stayed_at_start)
+        is_trusted = stayed_at_start or found[0].error < search.sure_until
+        for _ in range(_checks_needed(cover, found[0], is_trusted)):
             if other := search.find(search.checks(), "cross-check"):
                 found.append(denoised(job, search.fine_view, other, intended, False))
                 if _settles_it(job, cover, found[0], found[-1]):
                     break
         is_done = True
-    if not is_near:
+    if not stayed_at_start:
         found.sort(key=lambda estimate: estimate.fit.score)
     best, rivals = found[0], [estimate.fit for estimate in found[1:]]
     # Measurements that miss the sense of a chirp are too common to leave to chance.
     mirrored = [] if cover is Coverage.AMPLE else [job.assess(best.fit.waveform.conj())]
     equals = [rival for rival in rivals + mirrored if _is_as_good(job, rival, best.fit)]
     doubt = max((job.distance(best.fit.waveform, rival.waveform) for rival in equals), default=0.0)
-    return Findings(best.fit, best.error, cover, lack, len(rivals), doubt, not is_done), best
+    confirmations = sum(_confirms(job, rival, best) for rival in rivals)
+    return Findings(best.fit, best.error, cover, lack, confirmations, doubt, not is_done), best

@@ -16,12 +16,13 @@ from wavemax_stream.recovery.noise import Noise, with_fresh_spurs
 from wavemax_stream.recovery.noise.model import SIGMAS
 from wavemax_stream.recovery.polish import OVERSHOOT, minimum, weighed
 from wavemax_stream.recovery.search import search_for
+from wavemax_stream.recovery.sensitivity import LOOSEST_MISFIT
 from wavemax_stream.recovery.target import Target, View
-from wavemax_stream.recovery.verdict import Coverage, Verdict, coverage
+from wavemax_stream.recovery.verdict import Coverage, Verdict, coverage, followed
 from wavemax_stream.result import Status
 
 # Weighted by amplitude, an old normal matrix needs a fifth of the steps. A lower floor would chase aliasing.
-FLOOR = 1e-5
+FLOOR = 1e-4
 # An old matrix misleads in directions flatter than about the drift squared, so those are damped.
 DAMPING = 1e-4
 STEPS, MATRIX_FREE_STEPS = 15, 200
@@ -48,8 +49,8 @@ class Track:
         self.counts, self.judged, self.fit = job.target.counts, verdict, verdict.fit
         self._operator = job.whole.precise_to(job.noise_misfit).operator
         self.condition = job.sensitivity.condition
-        # How much the rivals of the last search added to the error within the fit's own basin.
-        self.doubt = 1.0 if verdict.fit.is_exact else verdict.error / (estimate.error or 1.0)
+        # By what factor the rivals of the last search raised the error within the fit's own basin.
+        self.widening = 1.0 if verdict.fit.is_exact else verdict.error / (estimate.error or 1.0)
         is_noisy = estimate.solver and not (job.is_clean and not verdict.fit.noise.inferred)
         self._follower = (
             _NoisyFollower(estimate, intended) if is_noisy else _CleanFollower(verdict.fit.waveform)
@@ -74,8 +75,7 @@ class Track:
             found = self._follower.next(job, self.fit, self.judged)
             if found and found.fit.explains and self._still_determined(job, found.fit):
                 self.fit = found.fit
-                grounds = "it follows a waveform that was recovered, and fits as well as that did"
-                return job, Verdict(found.fit, Status.RECOVERED, found.error, grounds, warm=True)
+                return job, followed(found.fit, found.error)
         return job, None
 
     def _still_determined(self, job: Job, fit: Fit) -> bool:
@@ -107,7 +107,7 @@ class _CleanFollower:
             fit = job.assess(*minimum(job, job.whole, last.waveform, job.basis_of(last.waveform)))
         else:
             fit = self._fit(job, last.waveform)
-        if not fit.explains and fit.misfit < 1e-4:
+        if not fit.explains and fit.misfit < LOOSEST_MISFIT:
             # A deeper minimum, since one that barely meets the goal would miss it frame after frame.
             self._view = self.solver = None
             self._rescues += 1
@@ -189,7 +189,7 @@ class _NoisyFollower:
         estimate = Estimate(fit, judged.error * math.sqrt(max(level, 1.0)))
         if self._intended is None or not self._first.is_drawn_in:
             return estimate
-        pulse = placed(job, self._intended, fit.waveform, is_near=True)
+        pulse = placed(job, self._intended, fit.waveform, stayed_at_start=True)
         return drawn_in(job, Estimate(fit, self._first.free_error), pulse)._replace(error=estimate.error)
 
     def _prepare(self, x: Complex) -> None:

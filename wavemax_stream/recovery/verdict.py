@@ -17,6 +17,9 @@ NOISY_ERROR = 0.01
 # With a larger expected error than this, noise leaves the waveform undetermined.
 USELESS_ERROR = 0.6
 
+_TOO_NOISY = "the noise is too strong: the frame holds little else"
+_NO_ESTIMATE = "time ran out before the fit's error could be narrowed down"
+
 
 class Coverage(Enum):
     """Whether the pattern of measured cells can determine a waveform."""
@@ -32,7 +35,7 @@ class Findings(NamedTuple):
     error: float  # what the noise or the misfit leaves of doubt within its basin
     coverage: Coverage = Coverage.AMPLE
     lack: str = ""  # what the measurement lacks, unless the coverage is ample
-    rivals: int = 0  # how many further searches ended in a fit
+    confirmations: int = 0  # how many further searches ended in a fit as good, or near this one
     doubt: float = 0.0  # the distance to the farthest waveform that fits as well
     out_of_time: bool = False
 
@@ -78,10 +81,10 @@ def judge(found: Findings, accuracy: float) -> Verdict:
             ambiguous, max(doubt, error), f"waveforms {doubt:.2g} apart fit equally well{because}"),
         (cover is not Coverage.AMPLE and found.out_of_time,
             ambiguous, unknown, f"time ran out before a second search could confirm the fit, and {lack}"),
-        (cover is Coverage.THIN and not found.rivals,
+        (cover is Coverage.THIN and not found.confirmations,
             ambiguous, unknown, f"no second search confirmed the fit, and {lack}"),
         (max(error, doubt) > USELESS_ERROR,
-            ambiguous, max(doubt, error), "the noise is too strong: the frame holds little else"),
+            ambiguous, max(doubt, error), _NO_ESTIMATE if found.out_of_time else _TOO_NOISY),
         (True,
             Status.RECOVERED, estimate, _why_recovered(found)),
     )
@@ -89,12 +92,31 @@ def judge(found: Findings, accuracy: float) -> Verdict:
     return next(Verdict(fit, status, error, grounds) for applies, status, error, grounds in table if applies)
 
 
+def refused(guess: Fit, reason: str) -> Verdict:
+    """For a frame that is not worth a search, or that comes too late for one."""
+    return Verdict(guess, Status.UNCONVERGED, 1.0, reason)
+
+
+def followed(fit: Fit, error: float) -> Verdict:
+    """For a fit that explains its frame and lies near one that the table called `recovered`."""
+    grounds = "it follows a waveform that was recovered, and fits as well as that did"
+    return with_error(Verdict(fit, Status.RECOVERED, error, grounds, warm=True), error)
+
+
+def with_error(verdict: Verdict, error: float) -> Verdict:
+    """The verdict on a fit whose error may be this large after all."""
+    verdict = verdict._replace(error=max(verdict.error, error))
+    if verdict.status is Status.RECOVERED and verdict.error > USELESS_ERROR:
+        return verdict._replace(status=Status.AMBIGUOUS, grounds=_TOO_NOISY)
+    return verdict
+
+
 def _why_recovered(found: Findings) -> str:
     fits = f"it fits to {_percent(found.fit.misfit)}, " + (
         "as the accuracy needs" if found.fit.is_exact else "and what it leaves is noise"
     )
-    if found.rivals:
-        return f"{fits}; {found.rivals + 1} searches agree"
+    if found.confirmations:
+        return f"{fits}; {found.confirmations + 1} searches agree"
     return f"{fits}; " + ("the measurement is ample" if found.coverage is Coverage.AMPLE else "no rival fits")
 
 

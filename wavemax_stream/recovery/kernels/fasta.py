@@ -19,19 +19,14 @@ WINDOW = 10
 # Twenty cuts to a fifth span every useful step; more would only chase rounding.
 MAX_BACKTRACKS = 20
 SHRINK = 0.2
-# Progress is judged over this many steps, since single Barzilai-Borwein steps are erratic.
-PATIENCE = 20
 
 evaluate: Callable[..., float] = by_type({kind.Problem: kind.evaluate for kind in (factored, lifted)})
 proximal: Callable[..., float] = by_type({kind.Problem: kind.proximal for kind in (factored, lifted)})
 
 
 @compiled
-def fasta(problem: factored.Problem | lifted.Problem, best: np.ndarray, steps: int, stall: float) -> float:
-    """Improve `best` in place and return f + g there.
-
-    Stops after `steps`, or when PATIENCE steps gain less than the share `stall` of the objective.
-    """
+def fasta(problem: factored.Problem | lifted.Problem, best: np.ndarray, steps: int) -> float:
+    """Improve `best` in place for up to `steps`, and return f + g there."""
     work = np.empty((6, best.size), best.dtype)
     x, gradient, trial, trial_gradient, move, change = work[0], work[1], work[2], work[3], work[4], work[5]
     penalty = proximal(problem, best, 0.0, x)
@@ -40,7 +35,7 @@ def fasta(problem: factored.Problem | lifted.Problem, best: np.ndarray, steps: i
     value = evaluate(problem, x, gradient)
     for i in range(WINDOW):
         recent[i] = value
-    lowest = earlier = value + penalty
+    lowest = value + penalty
     step = 0.1 * np.sqrt(max(inner(x, x), 1e-6) / max(inner(gradient, gradient), 1e-6))
     for iteration in range(steps):
         ceiling = recent[0]
@@ -64,10 +59,6 @@ def fasta(problem: factored.Problem | lifted.Problem, best: np.ndarray, steps: i
             copy(trial, best)
         if distance == 0:
             break
-        if iteration % PATIENCE == PATIENCE - 1:
-            if earlier - lowest < stall * abs(lowest):
-                break
-            earlier = lowest
         combine(trial_gradient, -1.0, gradient, change)
         curvature = inner(move, change)
         if curvature > 0:

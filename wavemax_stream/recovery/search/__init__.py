@@ -18,4 +18,5 @@ _SEARCHES: dict[type, type[Search[Any]]] = {
 
 
 def search_for(job: Job) -> Search[Any]:
-    return _SEARCHES.get(type(job.grid), GeneralSearch)(job)
+    own = (search for kind, search in _SEARCHES.items() if isinstance(job.grid, kind))
+    return next(own, GeneralSearch)(job)

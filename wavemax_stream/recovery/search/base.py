@@ -83,10 +83,9 @@ class Search(ABC, Generic[A]):
 
     def find(self, attempts: Sequence[A], purpose: str = "search") -> Fit | None:
         """The first fit that explains the measurement."""
-        job = self.job
+        job, is_convex = self.job, self.job.options.method == "convex"
         for attempt in attempts:
-            is_convex = job.options.method == "convex"
-            with job.step(f"{purpose}: {attempt.name}" + (", by the convex program" if is_convex else "")):
+            with job.step(f"{purpose}: {attempt.name}" + ", replaced by the convex program" * is_convex):
                 fit = self._fit_among(self._lifted(attempt) if is_convex else self.explore(attempt), attempt)
             if fit is not None:
                 return fit

@@ -36,7 +36,7 @@ class LiftedProgram:
 
     def solve(self, matrix: Complex, anchor: Complex, pull: float, steps: int) -> float:
         np.outer(pull * anchor, anchor.conj(), out=self.problem.pull)
-        return fasta(self.problem, matrix.reshape(-1), steps, 0.0)
+        return fasta(self.problem, matrix.reshape(-1), steps)
 
 
 class OperatorLifting:

@@ -51,11 +51,11 @@ class Descent:
         self.problem = factored.Problem(self.operator.model, loss, np.ascontiguousarray(rows))
         self.scale = float(np.sum(loss.weights * np.abs(view.power))) / 2 or 1.0
 
-    def run(self, x: Complex, steps: int, stall: float = 0.0) -> tuple[Complex, float]:
+    def run(self, x: Complex, steps: int) -> tuple[Complex, float]:
         """Where descent from the unknowns `x` ends, and the relative misfit of the amplitudes there."""
         best, value = x.copy(), np.inf
         for part in self.clock.portions(steps, self.operator.work):
-            value = fasta(self.problem, best, part, stall)
+            value = fasta(self.problem, best, part)
         return best, float(np.sqrt(value / self.scale))
 
     def scores(self, candidates: Complex) -> Real:
@@ -63,7 +63,7 @@ class Descent:
         scores = np.empty(len(candidates))
         for i, x in enumerate(candidates):
             self.clock.check()
-            scores[i] = fasta(self.problem, x.copy(), 0, 0.0)
+            scores[i] = fasta(self.problem, x.copy(), 0)
         return scores
 
     def reflections(self, x: Complex, steps: int, beta: float) -> Iterator[Complex]:

@@ -11,6 +11,7 @@ from scipy.ndimage import minimum_filter
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.grids.frft.operator import FrftOperator
 from wavemax_stream.recovery.search.descent import Descent
+from wavemax_stream.recovery.search.placement import BETA
 from wavemax_stream.recovery.target import View
 from wavemax_stream.shifts import shifted
 
@@ -35,7 +36,7 @@ def placed_nearby(descent: Descent, waveform: Complex, steps: int) -> Complex:
         shifts, misfits = _dips(descent.view, waveform, middle)
         shift = shifts[np.argmin(misfits * (1 + OFF_CENTRE * np.linalg.norm(shifts - middle, axis=1)))]
         x = operator.unknowns(shifted(waveform, shift[None])[0])
-        waveform = operator.waveform(descent.run(next(descent.reflections(x, steps, 0.99)), steps // 4)[0])
+        waveform = operator.waveform(descent.run(next(descent.reflections(x, steps, BETA)), steps // 4)[0])
         if turn and np.abs(shift).max() < 0.5:
             break
     return waveform

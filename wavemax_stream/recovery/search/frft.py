@@ -33,7 +33,7 @@ RIGHT_SHAPE = 1e-5
 # Above this misfit the waveform has the wrong shape, and one placement that does not help is enough.
 WRONG_SHAPE = 5e-3
 # Below this misfit, single precision cannot tell shifts apart.
-SINGLE_PRECISION = 1e-9
+NEEDS_DOUBLE = 1e-9
 MAX_PLACEMENTS = 16
 # A smooth pulse's clean AF changes slowly with the angle, so angles this far apart tell all about it.
 # A third farther, its tails go astray.
@@ -42,12 +42,12 @@ ANGLE_STEP, FEW_ANGLES = np.pi / 30, 16
 
 @dataclass(frozen=True)
 class Shape(Attempt):
-    modes: float  # how many Hermite modes it looks at, against what the AF suggests
+    modes: float  # for descent and the convex program: how many Hermite modes, against what the AF suggests
     is_compact: bool = False  # plain descent in few modes, which is enough for a smooth pulse
     starts: int = 2  # for reflections, which roam between basins
     obeys_limits: bool = True  # limits steer thin data, but hold back a waveform that lies off their middle
     steps: int = 300  # of reflections, for each start
-    is_near: bool = False  # it looks for the place near the middle only, which is quick
+    places_nearby: bool = False  # it looks for the place near the middle only, which is quick
     reach: int = 1  # a centred waveform that never fits may belong this many times farther from the middle
 
 
@@ -56,7 +56,7 @@ COMPACT = (
     Shape("descent in more modes", 1.5, is_compact=True),
 )
 NEAR = tuple(
-    Shape(f"{steps} reflections, placed near the middle", 1.0, starts=1, steps=steps, is_near=True)
+    Shape(f"{steps} reflections, placed near the middle", 1.0, starts=1, steps=steps, places_nearby=True)
     for steps in (45, 60, 120, 240)
 )
 ROAMING = (
@@ -64,8 +64,8 @@ ROAMING = (
     Shape("reflections from 3 starts", 1.5, starts=3, obeys_limits=False),
     Shape("reflections from 4 starts, placed farther out", 2.0, starts=4, reach=2),
     Shape("reflections from 5 starts, placed farther out", 2.5, starts=5, obeys_limits=False, reach=2),
-    Shape("reflections from 6 starts, placed anywhere", 3.0, starts=6, reach=3),
-    Shape("reflections from 7 starts, placed anywhere", 3.5, starts=7, obeys_limits=False, reach=3),
+    Shape("reflections from 6 starts, placed farthest out", 3.0, starts=6, reach=3),
+    Shape("reflections from 7 starts, placed farthest out", 3.5, starts=7, obeys_limits=False, reach=3),
 )
 
 
@@ -98,6 +98,9 @@ class FrftSearch(Search[Shape]):
 
     def attempts(self) -> tuple[Shape, ...]:
         return (*COMPACT, *ROAMING[2:]) if self._is_compact else (*NEAR, *ROAMING)
+
+    def checks(self) -> tuple[Shape, ...]:
+        return self.attempts()[:3] if self._is_compact else (*NEAR, *ROAMING[:2])
 
     def _view(
         self,
@@ -199,7 +202,7 @@ class FrftSearch(Search[Shape]):
 
     def settle(self, waveform: Complex, attempt: Shape) -> Fit:
         job = self.job
-        if attempt.is_near:
+        if attempt.places_nearby:
             moved = placed_nearby(Descent(job, self._view(single=True)), centred(waveform), attempt.steps)
             job.note(moved)
             return polished(job, job.whole, moved)
@@ -256,7 +259,7 @@ class FrftSearch(Search[Shape]):
     def _finely_moved(self, fit: Fit, placement: Placement, is_first: bool) -> Fit:
         # At first the highest modes hold only what the polish made up to fit the aliasing from a wrong place.
         bulk = is_first or placement.is_reversed
-        view = self._view(self._fine_modes, single=fit.misfit > SINGLE_PRECISION) if bulk else self.job.whole
+        view = self._view(self._fine_modes, single=fit.misfit > NEEDS_DOUBLE) if bulk else self.job.whole
         source = self._orientations(fit.waveform)[-placement.is_reversed]
         waveform = view.operator.waveform(view.operator.unknowns(source))
         move = fine_moves(self.job, view, waveform, placement.fine_reach)[placement.rank]

@@ -21,16 +21,16 @@ FLOORS, STEPS_PER_FLOOR = (1.0, 0.03, 1e-3), 60
 @dataclass(frozen=True)
 class Starts(Attempt):
     count: int  # how many starts race; the best is polished
-    is_random: bool = False  # they ignore the spectral start
+    is_random: bool = False  # they ignore the first guess
 
 
 class GeneralSearch(Search[Starts]):
     def attempts(self) -> list[Starts]:
         return [
-            Starts("the spectral start", 1),
-            Starts("3 starts around the spectral one", 3),
+            Starts("descent from the first guess", 1),
+            Starts("3 starts around the first guess", 3),
             Starts("6 random starts", 6, is_random=True),
-            Starts("12 starts around the spectral one", 12),
+            Starts("12 starts around the first guess", 12),
             Starts("24 random starts", 24, is_random=True),
         ]
 
@@ -40,7 +40,7 @@ class GeneralSearch(Search[Starts]):
         yield min((self._descended(job.scaled_to_fit(x)) for x in starts), key=lambda end: end[0])[1]
 
     def first_guess(self) -> Complex:
-        return spectral_start(self.job.whole)
+        return self.job.whole.operator.waveform(spectral_start(self.job.whole))
 
     def to_settle(self, direction: Complex) -> Complex:
         return self.job.scaled_to_fit(direction)
@@ -57,5 +57,5 @@ class GeneralSearch(Search[Starts]):
         for share in FLOORS:
             solver.floor = max(share * mean, job.noise.floor())
             value = solver.run(job.clock, x, STEPS_PER_FLOOR)
-        job.note(x)
-        return value, x
+        job.note(end := view.operator.waveform(x))
+        return value, end
