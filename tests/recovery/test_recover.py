@@ -60,6 +60,12 @@ def test_partly_mirrored_ripple_is_not_passed_off_as_receiver_noise(seed):
     assert check(waveforms.lfm(N, 0.3, 1) * ripple, DELAY_DOPPLER, 1e-4).noise is None
 
 
+@pytest.mark.parametrize(("family", "seed"), [("lfm", 60010), ("lfm", 60016), ("nlfm", 60013)])
+def test_a_chirp_that_fits_almost_exactly_in_the_wrong_place_is_moved_on(family, seed):
+    grid = FrftGrid(128, np.arange(43) * np.pi / 43)
+    check(waveforms.random_pulse(family, 128, seed), grid, 1e-5, accuracy=1e-7)
+
+
 def test_nearly_gaussian_pulses_whose_afs_are_flattest():
     grid = FrftGrid(128, np.linspace(np.pi / 4, 3 * np.pi / 4, 43))
     pulses = [waveforms.smooth(128, seed) for seed in range(2000, 2200)]

@@ -12,7 +12,7 @@ from wavemax_stream.grids import FrftGrid
 from wavemax_stream.grids.frft.operator import FrftOperator
 from wavemax_stream.recovery.job import Fit, Job
 from wavemax_stream.recovery.polish import PATIENT, QUICK, polished
-from wavemax_stream.recovery.search.base import Attempt, Search
+from wavemax_stream.recovery.search.base import NEARLY_EXACT, Attempt, Search
 from wavemax_stream.recovery.search.convex import LiftedProgram, frft_map
 from wavemax_stream.recovery.search.descent import Descent
 from wavemax_stream.recovery.search.dips import placed_nearby
@@ -205,7 +205,8 @@ class FrftSearch(Search[Shape]):
         if attempt.places_nearby:
             moved = placed_nearby(Descent(job, self._view(single=True)), centred(waveform), attempt.steps)
             job.note(moved)
-            return polished(job, job.whole, moved)
+            fit = polished(job, job.whole, moved)
+            return self._placed(fit) if fit.misfit < NEARLY_EXACT else fit
         if not attempt.is_compact:
             return self._placed(
                 self._roughly_moved(centred(waveform), PLACEMENTS[0].rough_reach * attempt.reach)
