@@ -68,7 +68,8 @@ def judge(found: Findings, accuracy: float) -> Verdict:
     unconverged, ambiguous, unknown = Status.UNCONVERGED, Status.AMBIGUOUS, max(doubt, 1.0)
     best = f"fits to {_percent(fit.misfit)}"
     because = f": {lack}" if lack else ""
-    estimate = max(error, doubt / 2 if cover is Coverage.AMPLE else doubt)
+    # Two fits with unrelated errors lie the root of two times that error apart.
+    estimate = max(error, doubt / 2**0.5 if cover is Coverage.AMPLE else doubt)
     # fmt: off
     table = (
         (not fit.explains and found.out_of_time,

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from wavemax_stream.arrays import Complex, Indices
+from wavemax_stream.arrays import Complex, Indices, Real
 from wavemax_stream.grids import DelayDopplerGrid
 from wavemax_stream.grids.delay_doppler.operator import DelayDopplerOperator
 from wavemax_stream.recovery.job import WRONG_BASIN, Fit, Job
@@ -39,6 +39,9 @@ TAIL_SAMPLES = 2
 FLAT_SHARE = 0.7
 # An estimate that lands a few samples off must not be cut by the window, which is widened by this share.
 MARGIN = 1 / 8
+# Once it is found, a hard-edged pulse in noise gets this many samples more than the AF can show.
+# With none, a soft edge is cut off unnoticed.
+SPARE_SAMPLES = 1
 # Delays whose AF stays below this share of the peak lie beyond the bulk of the pulse.
 FAINT = 1e-9
 DESCENT_STEPS = 150
@@ -98,13 +101,18 @@ class DelayDopplerSearch(Search[Window]):
             stride *= 2
         return stride
 
+    def _noise_levels(self) -> Real:
+        """For each delay, the mean level that noise may reach."""
+        noise = self.job.noise
+        spread = 4 * np.sqrt(noise.variance.constant / np.maximum(self.cells, 1))
+        return np.asarray(spread + np.max(noise.offset) / 4)
+
     def _pulse_length(self) -> int:
         """A pulse is one sample longer than the last delay at which it overlaps itself."""
-        view, noise = self.job.whole, self.job.noise
+        view = self.job.whole
         weights = view.weights * (view.power > view.clip)
         level = (view.power * weights).sum(axis=1) / np.maximum(view.weights.sum(axis=1), 1)
-        spread = 4 * np.sqrt(noise.variance.constant / np.maximum(self.cells, 1)) + np.max(noise.offset) / 4
-        last = np.flatnonzero(level > FAINT + spread).max(initial=0)
+        last = np.flatnonzero(level > FAINT + self._noise_levels()).max(initial=0)
         silent = np.flatnonzero(self.cells[last + 1 :] >= self.cells.max() / 4)
         return int(self.delays[last + 1 + silent[0]]) if len(silent) else self.n
 
@@ -167,6 +175,9 @@ class DelayDopplerSearch(Search[Window]):
             shares = np.abs(waveform) / (np.abs(waveform).max() or 1.0)
             if np.sum(shares > 1 / 2) < FLAT_SHARE * max(np.sum(shares > 1 / 8), self.length):
                 return self.n
+            # Noise collects in every spare sample. An overlap of k samples has the level (k / length)^2.
+            hidden = self.length * math.sqrt(float(np.median(self._noise_levels())))
+            size = min(size, self.length + SPARE_SAMPLES + math.ceil(2 * hidden))
         elif self.job.whole.power[self.delays >= self.length].max(initial=0) > FAINT**2:
             size = TAIL_SAMPLES * self.length
         return min(self.n, max(MIN_DELAYS, size))
