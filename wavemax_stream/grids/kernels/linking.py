@@ -1,7 +1,7 @@
 """Lets the solver's loops call a model's kernels by their addresses.
 
 numba optimises a callee's code again inside each of its callers. Called by address, each model is compiled
-once, which halves the time of the first start.
+once, which shortens the first start.
 """
 
 import sys

@@ -1,7 +1,7 @@
 """The search on an FrFT grid. The unknowns are Hermite coefficients. It finds the shape, then the place."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -99,8 +99,8 @@ class FrftSearch(Search[Shape]):
     def attempts(self) -> tuple[Shape, ...]:
         return (*COMPACT, *ROAMING[2:]) if self._is_compact else (*NEAR, *ROAMING)
 
-    def checks(self) -> tuple[Shape, ...]:
-        return self.attempts()[:3] if self._is_compact else (*NEAR, *ROAMING[:2])
+    def checks(self) -> Sequence[Shape]:
+        return super().checks() if self._is_compact else (*NEAR, *ROAMING[:2])
 
     def _view(
         self,
