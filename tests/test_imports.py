@@ -10,7 +10,7 @@ LIBRARY = Path(__file__).parents[1] / "wavemax_stream"
 LAYERS = (
     ("errors", "jit", "pauses", "text"),
     ("arrays", "endpoints"),
-    ("result", "shifts"),
+    ("result", "sameness", "shifts"),
     ("grids",),
     ("alignment", "measurement", "options", "waveforms"),
     ("recovery",),

@@ -13,6 +13,8 @@ METHODS = ("auto", "convex")
 # Each step of the lifted program diagonalises an N x N matrix.
 MAX_CONVEX_N = 256
 MAX_INTEGRATE = 4096
+# The model of a calibration error is linear, which holds up to about this size.
+MAX_TOLERANCE_DB = 3.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Options:
     deadline: float | None = None
     seed: int = 0
     integrate: int = 1
+    tolerance_db: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in METHODS:
@@ -36,6 +39,9 @@ class Options:
         ):
             if getattr(self, name) is not None:
                 _check_range(name, getattr(self, name), largest, meaning)
+        if isinstance(self.tolerance_db, bool) or self.tolerance_db != 0:
+            meaning = f"decibels from 0 to {MAX_TOLERANCE_DB:g}"
+            _check_range("tolerance_db", self.tolerance_db, MAX_TOLERANCE_DB, meaning)
         if isinstance(self.seed, bool) or not isinstance(self.seed, Integral) or self.seed < 0:
             raise InputError(f"seed is {self.seed!r:.40}: give a whole number, 0 or more")
         count = self.integrate

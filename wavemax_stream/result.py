@@ -36,6 +36,8 @@ class Recovery:
     frames: int = 1  # how many frames the waveform rests on
     steps: tuple[Step, ...] = ()
     grounds: str = ""  # why it has this status, whichever that is
+    error_without_prior: float | None = None  # the error that the measurement alone leaves
+    tolerance_db: float = 0.0  # how far the calibration was said to be off; both errors allow for it
 
     def explain(self) -> str:
         """What was tried, for how long and with what misfit, and why the status is what it is."""

@@ -36,6 +36,8 @@ def recover(
     duration: float | None = None,
     deadline: float | None = None,
     seed: int | None = 0,
+    tolerance_db: float = 0.0,
+    iq_error: float | None = None,
 ) -> Recovery:
     """The waveform whose AF on `grid` is `af`, a squared magnitude, and whether it can be trusted.
 
@@ -65,6 +67,8 @@ def recover(
         duration=duration,
         deadline=deadline,
         seed=seed,
+        tolerance_db=tolerance_db,
+        iq_error=iq_error,
     )
 
 
@@ -92,6 +96,7 @@ class Tracker:
         start: ArrayLike | None = None,
         reference: ArrayLike | None = None,
         intended: ArrayLike | None = None,
+        iq_error: float | None = None,
         **keywords: Any,
     ) -> Recovery:
         """As `recover`. After a sudden change of waveform, the same call solves the frame cold."""
@@ -122,6 +127,8 @@ class Tracker:
             frames=frame.frames,
             steps=tuple(frame.steps),
             grounds=verdict.grounds,
+            error_without_prior=verdict.error,
+            tolerance_db=options.tolerance_db,
         )
 
 
