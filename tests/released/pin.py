@@ -1,9 +1,13 @@
-"""Pins the release that is imported: `python -m tests.released.pin` writes `pinned/VERSION`."""
+"""Pins the release that is imported: `python -m tests.released.pin [NAME]` writes `pinned/NAME`.
+
+The name is by default the release's version.
+"""
 
 import json
 import re
 import shutil
 import sqlite3
+import sys
 import tempfile
 from contextlib import closing
 from pathlib import Path
@@ -12,6 +16,7 @@ import msgpack
 import numpy as np
 
 from tests.released import commands, samples
+from tests.released.compare import form
 from tests.released.python_api import describe_api
 from tests.released.running import Site
 from tests.released.samples import GRIDS, PULSES, SAMPLE_RATE
@@ -26,11 +31,12 @@ OPTIONS = {
     "duration": 1.0,
     "deadline": 300.0,
     "seed": 2,
+    "integrate": 2,
 }
 
 
-def main():
-    target = Path(__file__).parent / "pinned" / __version__
+def main(folder_name=__version__):
+    target = Path(__file__).parent / "pinned" / folder_name
     if target.exists():
         raise SystemExit(f"{target} exists, and a release is pinned once: raise the version first")
     with tempfile.TemporaryDirectory() as temporary:
@@ -41,6 +47,8 @@ def main():
         write_json(folder / "commands.json", commands.describe_commands())
         write_settings(folder / "settings.toml")
         write_outputs(folder / "outputs")
+        checked = commands.run_here(*samples.check_command(folder / "outputs"))
+        write_json(folder / "check.json", form(json.loads(checked)))
         write_json(folder / "keys.json", layouts := key_layouts(scratch))
         with Site(scratch, layouts) as site:
             record(site, folder)
@@ -79,9 +87,11 @@ def write_settings(path):
 def write_outputs(folder):
     folder.mkdir()
     np.save(folder / "pulses.npy", PULSES)
+    np.save(folder / "intended.npy", PULSES[0])
+    np.save(folder / "replica.npy", samples.REPLICA)
     for name in samples.AF_FILES:
         commands.run_here(*samples.ambiguity_command(name, folder / "pulses.npy", folder))
-    for name in samples.WAVEFORM_FILES:
+    for name in (*samples.WAVEFORM_FILES, *samples.RAW_FILES):
         commands.run_here(*samples.recover_command(name, folder, folder))
 
 
@@ -115,7 +125,10 @@ def record(site, folder):
             mask=np.arange(np.prod(grid.shape)).reshape(grid.shape) % 37 != 1,
             time_ns=1_700_000_000_123_456_789,
             sample_rate=SAMPLE_RATE,
+            pulse_ns=1_700_000_000_123_000_000,
+            iq_error=1e-5,
             reference=PULSES[0],
+            intended=PULSES[0],
             options=OPTIONS,
             meta={"gain": 3, "tags": ["a", b"\x00", None, 0.5]},
         )
@@ -146,4 +159,4 @@ def fill_spool(site, folder):
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -6,7 +6,8 @@ import inspect
 from collections.abc import Collection
 from importlib import import_module
 
-MODULES = ["wavemax_stream", *(f"wavemax_stream.{part}" for part in ("waveforms", "wire", "files", "plots"))]
+PARTS = ("waveforms", "wire", "files", "plots", "analysis")
+MODULES = ["wavemax_stream", *(f"wavemax_stream.{part}" for part in PARTS)]
 PROTOCOLS = ("__enter__", "__exit__", "__iter__", "__len__", "__getitem__", "__call__")
 
 

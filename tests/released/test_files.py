@@ -1,13 +1,15 @@
 """A release's output files open today, and today's have all that programs found in those."""
 
+import json
+
 import numpy as np
 import pytest
 
 from tests.released import samples
 from tests.released.commands import run_here
-from tests.released.compare import losses
+from tests.released.compare import form, load, losses
 from tests.released.layouts import layout
-from tests.released.samples import AF_FILES, GRIDS, PULSES, SAMPLE_RATE, WAVEFORM_FILES
+from tests.released.samples import AF_FILES, GRIDS, PULSES, RAW_FILES, SAMPLE_RATE, WAVEFORM_FILES
 from wavemax_stream import relative_error
 from wavemax_stream.files import read_ambiguity, read_pulses
 
@@ -43,3 +45,21 @@ def test_a_file_of_waveforms(outputs, name, tmp_path):
     np.testing.assert_allclose(list(pulses), stored, atol=1e-6)
     for truth, waveform in zip(PULSES[: len(stored)], read_pulses(tmp_path / name), strict=True):
         assert relative_error(truth, waveform, GRIDS["delay-doppler"]) < 1e-3
+
+
+@pytest.mark.parametrize("name", RAW_FILES)
+def test_a_file_of_bare_samples(outputs, name, tmp_path):
+    run_here(*samples.recover_command(name, outputs, tmp_path))
+    old, new = (
+        np.fromfile(f / name, RAW_FILES[name]).astype(float).view(complex) for f in (outputs, tmp_path)
+    )
+    assert relative_error(old, new, GRIDS["delay-doppler"]) < 1e-3
+    (opened,) = read_pulses(outputs / name)
+    np.testing.assert_allclose(opened / abs(opened).max(), old / abs(old).max(), atol=1e-6)
+
+
+def test_check_prints_the_same_json_keys(release):
+    if not (release / "check.json").exists():
+        pytest.skip("this release had no check")
+    line = json.loads(run_here(*samples.check_command(release / "outputs")))
+    assert losses(load(release / "check.json"), form(line)) == []

@@ -41,8 +41,10 @@ def test_a_frame_means_what_it_meant(release):
         if "mask" in fields:
             expected = np.where(unpacked(fields["mask"]), expected, np.nan)
         np.testing.assert_allclose(frame.power(), expected, rtol=1e-6, atol=1e-9)
-        for key in ("stream", "seq", "epoch", "time_ns", "sample_rate", "meta"):
+        for key in ("stream", "seq", "epoch", "time_ns", "pulse_ns", "iq_error", "sample_rate", "meta"):
             assert getattr(frame, key) == fields.get(key)
+        for key in fields.keys() & {"reference", "intended"}:
+            np.testing.assert_array_equal(getattr(frame, key), unpacked(fields[key]))
         for key, value in fields.get("options", {}).items():
             assert getattr(frame.options, key) == value
 
