@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from wavemax_stream.result import Recovery, Status
     from wavemax_stream.synthesis import Design, design
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "CrossGrid",
