@@ -29,10 +29,18 @@ def plain():
 
 
 @pytest.fixture(scope="module")
-def dask(tmp_path_factory, plain):
+def shared_dask(tmp_path_factory, plain):
     with closing(LocalDask(tmp_path_factory.mktemp("dask"))) as local:
         local.add_worker(threads=2)
         yield local
+
+
+@pytest.fixture
+def dask(shared_dask):
+    """The cluster, once it is idle. Dask cannot stop a thread, so a cancelled task outlives its test."""
+    client = shared_dask.client
+    wait_for(lambda: not any(client.run(lambda dask_worker: dask_worker.state.executing_count).values()))
+    return shared_dask
 
 
 def worst_difference(waveforms, others):
