@@ -88,7 +88,9 @@ class Checker:
         *,
         sample_rate: float | None = None,
         pad: bool = False,
+        tolerance_db: float = 0.0,
     ) -> None:
+        self.tolerance_db = tolerance_db
         self.intended = None if intended is None else as_waveform(intended, "the intended pulse")
         if self.intended is not None and not self.intended.any():
             raise InputError("the intended pulse is all zeros: give a pulse that has energy")

@@ -13,6 +13,9 @@ class Outcome(NamedTuple):
     error_estimate: float
     reason: str | None
     grid: str | None  # the kind of grid that the AF was on
+    noise: str | None = None
+    error_without_prior: float | None = None
+    tolerance_db: float = 0.0
 
     @classmethod
     def all_of(cls, records: list[dict[str, Any]]) -> tuple[Self, ...]:
@@ -22,11 +25,27 @@ class Outcome(NamedTuple):
         return tuple(
             cls(
                 record["status"],
-                error if isinstance(error := record.get("error_estimate"), int | float) else math.inf,
-                *(str(record[key]) if record.get(key) else None for key in ("reason", "grid")),
+                _number(record, "error_estimate", math.inf),
+                _text(record, "reason"),
+                _text(record, "grid"),
+                _text(record, "noise"),
+                # SigMF leaves out an unbounded error. Older files have neither this nor the tolerance.
+                _number(record, "error_without_prior", math.inf)
+                if record.keys() & {"error_without_prior", "tolerance_db"}
+                else None,
+                _number(record, "tolerance_db", 0.0),
             )
             for record in records
         )
+
+
+def _text(record: dict[str, Any], key: str) -> str | None:
+    return str(record[key]) if record.get(key) else None
+
+
+def _number(record: dict[str, Any], key: str, default: float) -> float:
+    value = record.get(key)
+    return value if isinstance(value, int | float) and value >= 0 else default
 
 
 def in_variables(variables: Variables, count: int) -> tuple[Outcome, ...]:

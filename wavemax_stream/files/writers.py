@@ -41,6 +41,11 @@ def write_waveforms(
             "frames": int(result.frames),
             "reason": result.reason or "",
             "noise": result.noise or "",
+            # The formats have no None, and a result without this figure has only its estimate to go by.
+            "error_without_prior": float(
+                result.error_estimate if result.error_without_prior is None else result.error_without_prior
+            ),
+            "tolerance_db": float(result.tolerance_db),
         }
         for result in results
     ]

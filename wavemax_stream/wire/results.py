@@ -30,6 +30,8 @@ _OPTIONAL_FIELDS: dict[str, tuple[type, ...]] = {
     "time_ns": (int,),
     "sample_rate": _NUMBER,
     "epoch": (str, bytes, *_NUMBER),
+    "error_without_prior": _NUMBER,
+    "tolerance_db": _NUMBER,
 }
 
 
@@ -62,6 +64,8 @@ class Result:
     noise: str | None = None  # what the solver found in the measurement, such as "a floor at -40 dB"
     frames: int = 1  # how many frames the waveform rests on
     age_seconds: float = 0.0  # from the pulse to being published; the latency if the frame has no time
+    error_without_prior: float | None = None  # the error that the measurement alone leaves
+    tolerance_db: float = 0.0  # how far the calibration was said to be off; both errors allow for it
 
 
 def encode_result(result: Result) -> bytes:

@@ -18,7 +18,10 @@ def text_line(checked: Checked) -> str:
         details = [f"{name} {check.figure(name)}" for name in names]
     else:
         details = check.findings()
-    return printable(f"{specimen.source} {specimen.number:>6}  {check.verdict:<7}  {'; '.join(details)}")
+    noise = f"  (noise: {specimen.result.noise})" if specimen.result.noise else ""
+    return printable(
+        f"{specimen.source} {specimen.number:>6}  {check.verdict:<7}  {'; '.join(details)}{noise}"
+    )
 
 
 def table(check: Check) -> str:
@@ -41,7 +44,8 @@ def figure_names(check: Check) -> list[str]:
     return list(dict.fromkeys([*check.figures, *(limit.name for limit in check.states)]))
 
 
-def json_line(checked: Checked) -> str:
+def json_line(checked: Checked, tolerance_db: float = 0.0) -> str:
+    """`tolerance_db` is the checker's. The intervals allow for the larger of that and the result's."""
     specimen, check = checked
     line: dict[str, Any] = {
         "source": specimen.source,
@@ -50,6 +54,9 @@ def json_line(checked: Checked) -> str:
         "status": check.status,
         "reason": check.reason,
         "error_estimate": finite(specimen.result.error_estimate),
+        "error_without_prior": finite(specimen.result.error_without_prior),
+        "tolerance_db": finite(max(tolerance_db, specimen.result.tolerance_db)),
+        "noise": specimen.result.noise,
         "missed": specimen.missed,
         "limits": {str(limit): state for limit, state in check.states.items()},
     }

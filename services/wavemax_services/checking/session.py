@@ -73,7 +73,7 @@ class Session:
             self._check_each(arrivals(), count)
 
     def _check_each(self, specimens: Iterable[Specimen], count: int | None) -> None:
-        describe = lines.json_line if self._as_json else lines.text_line
+        tolerance = self._checker.tolerance_db
         for specimen in specimens:
             try:
                 checked = specimen.checked_by(self._checker)
@@ -81,7 +81,9 @@ class Session:
                 raise InputError(f"{printable(specimen.source)}, pulse {specimen.number}: {error}") from error
             with self._exporter.lock:
                 self.tally.add(checked)
-            print(describe(checked), flush=True)
+            print(
+                lines.json_line(checked, tolerance) if self._as_json else lines.text_line(checked), flush=True
+            )
             if self.tally.count == count:
                 break
 

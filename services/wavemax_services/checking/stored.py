@@ -85,7 +85,14 @@ def _waveforms(path: Path, hints: Hints) -> Iterator[Specimen]:
             told = outcomes[index]
             waveform = np.zeros(pulses.longest, np.complex128) if told.status == "failed" else pulses[index]
             result = Recovery(
-                waveform, Status(told.status), math.nan, told.error_estimate, reason=told.reason
+                waveform,
+                Status(told.status),
+                math.nan,
+                told.error_estimate,
+                reason=told.reason,
+                noise=told.noise,
+                error_without_prior=told.error_without_prior,
+                tolerance_db=told.tolerance_db,
             )
             symmetry = Symmetry.PHASE if told.grid == CrossGrid.kind else Symmetry.WINDOWED
         yield Specimen(path.name, index, result, sample_rate=rate, symmetry=symmetry)
@@ -103,7 +110,7 @@ def _recovered(path: Path, hints: Hints, checker: Checker) -> Iterator[Specimen]
     compile_solver(afs.grid)
     for index, af in enumerate(afs):
         try:
-            result = recover(af, afs.grid, accuracy=ACCURACY)
+            result = recover(af, afs.grid, accuracy=ACCURACY, tolerance_db=checker.tolerance_db)
         except InputError as error:
             if len(afs) == 1:
                 raise

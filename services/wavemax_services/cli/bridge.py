@@ -90,6 +90,7 @@ def bridge(
     reference: flags.Reference = None,
     intended: flags.Intended = None,
     integrate: flags.Integrate = 1,
+    tolerance: flags.Tolerance = 0.0,
     stream: Annotated[str, typer.Option(help="The stream's name in the pipeline.")] = "gnuradio",
     input: InputEndpoint = DEFAULT_INPUT,
     output: OutputEndpoint = DEFAULT_OUTPUT,
@@ -141,7 +142,7 @@ def bridge(
         grid = flags.make_grid(
             n, kind, delays, dopplers, periodic, angles, kernel, flags.waveform_in(replica), sample_rate
         )
-        options = Options(method.value, accuracy, bandwidth, duration, deadline, seed, integrate)
+        options = Options(method.value, accuracy, bandwidth, duration, deadline, seed, integrate, tolerance)
         options.check(grid)
         template = Frame(
             stream,

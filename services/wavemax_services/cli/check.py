@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from wavemax_services.cli.af_flags import with_af_flags
-from wavemax_services.cli.limit_options import Intended, Limits, Pad, make_checker
+from wavemax_services.cli.limit_options import Intended, Limits, Pad, Tolerance, make_checker
 from wavemax_services.cli.options import Key, OutputEndpoint, ServerKey, Streams, client_keys
 from wavemax_services.cli.pulse_options import option, word
 from wavemax_services.cli.service_options import PublicMetrics
@@ -32,6 +32,7 @@ def check(
     intended: Intended = None,
     limits: Limits = None,
     pad: Pad = False,
+    tolerance: Tolerance = 0.0,
     streams: Streams = None,
     count: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Stop after this many pulses.")
@@ -73,7 +74,7 @@ def check(
     for flag, value in (("--seconds", seconds), ("--timeout", timeout)):
         if value is not None and not value > 0:
             raise InputError(f"{flag} is {value:g}: give a number of seconds above 0")
-    checker = make_checker(intended, limits, pad, hints.sample_rate)
+    checker = make_checker(intended, limits, pad, tolerance, hints.sample_rate)
     session = Session(checker, as_json=as_json, allow_gaps=allow_gaps, junit=junit, report=report)
     session.check_outputs([path for path in (file, intended) if path])
     with ExitStack() as stack:

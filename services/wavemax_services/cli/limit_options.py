@@ -1,4 +1,4 @@
-"""The flags that `check` and `view` share: the pulse that was meant, and limits."""
+"""The flags that `check` and `view` share: the pulse that was meant, limits, and a tolerance."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -23,18 +23,31 @@ Limits = Annotated[
     ),
 ]
 Pad = Annotated[bool, typer.Option("--pad", help="Fill out a shorter intended pulse with dead time.")]
+Tolerance = Annotated[
+    float,
+    typer.Option(
+        metavar="DB", help="How far the instrument's calibration may be off. It widens the intervals."
+    ),
+]
 
 
 def make_checker(
-    intended: Path | None, limits: list[str] | None, pad: bool, sample_rate: float | None = None
+    intended: Path | None,
+    limits: list[str] | None,
+    pad: bool,
+    tolerance: float,
+    sample_rate: float | None = None,
 ) -> "Checker":
     """`sample_rate` serves where the intended pulse's file states none."""
     from wavemax_stream.analysis import Checker
     from wavemax_stream.files import read_pulses
+    from wavemax_stream.options import Options
 
+    Options(tolerance_db=tolerance)  # refuses what the solver would refuse
     if intended is None:
-        return Checker(None, limits or (), sample_rate=sample_rate)
+        return Checker(None, limits or (), sample_rate=sample_rate, tolerance_db=tolerance)
     pulses = read_pulses(intended)
     if len(pulses) > 1:
         raise InputError(f"{intended} holds {len(pulses)} pulses: give --intended a file with one")
-    return Checker(pulses[0], limits or (), sample_rate=pulses.sample_rate or sample_rate, pad=pad)
+    rate = pulses.sample_rate or sample_rate
+    return Checker(pulses[0], limits or (), sample_rate=rate, pad=pad, tolerance_db=tolerance)

@@ -22,7 +22,8 @@ def text_line(result: Result) -> str:
 
 def json_line(result: Result) -> str:
     plain = ("stream", "seq", "status", "reason", "tracked", "missed", "time_ns", "noise", "frames")
-    figures = ("error_estimate", "misfit", "solve_seconds", "latency_seconds", "age_seconds")
+    figures: tuple[str, ...] = ("error_estimate", "misfit", "solve_seconds", "latency_seconds", "age_seconds")
+    figures += ("error_without_prior", "tolerance_db")
     return json.dumps(
         {key: getattr(result, key) for key in plain} | {key: finite(getattr(result, key)) for key in figures}
     )

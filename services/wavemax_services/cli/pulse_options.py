@@ -80,6 +80,10 @@ Intended = Annotated[
 Integrate = Annotated[
     int, option("Solver", "Rest each result on up to this many frames of the same pulse.", metavar="FRAMES")
 ]
+Tolerance = Annotated[
+    float,
+    option("Solver", "How far the instrument's calibration may be off. It widens the errors.", metavar="DB"),
+]
 
 Period = Annotated[float | None, option("Cutting", "Cut a pulse every so many samples.", metavar="SAMPLES")]
 First = Annotated[int, option("Cutting", "With --period: the sample at which the first pulse starts.")]

@@ -48,6 +48,7 @@ def recover(
     reference: flags.Reference = None,
     intended: flags.Intended = None,
     integrate: flags.Integrate = 1,
+    tolerance: flags.Tolerance = 0.0,
     replica: flags.Replica = None,
     *,
     hints: Any,  # a Hints, whose import would slow --help
@@ -69,7 +70,7 @@ def recover(
     from wavemax_stream.options import Options
     from wavemax_stream.result import Status
 
-    options = Options(method.value, accuracy, bandwidth, duration, deadline, seed, integrate)
+    options = Options(method.value, accuracy, bandwidth, duration, deadline, seed, integrate, tolerance)
     if scheduler and integrate > 1:
         raise InputError("--integrate takes the AFs in order, so it cannot use --scheduler: leave one out")
     output = output or Path(f"{file.stem}-waveform.npy")

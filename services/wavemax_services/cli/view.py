@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from wavemax_services.cli.limit_options import Intended, Limits, Pad, make_checker
+from wavemax_services.cli.limit_options import Intended, Limits, Pad, Tolerance, make_checker
 from wavemax_services.cli.options import Key, OutputEndpoint, ServerKey, Streams, client_keys
 from wavemax_services.runtime.stopping import stop_on_signals
 from wavemax_stream.endpoints import DEFAULT_OUTPUT, check_endpoint
@@ -26,6 +26,7 @@ def view(
     intended: Intended = None,
     limits: Limits = None,
     pad: Pad = False,
+    tolerance: Tolerance = 0.0,
     port: Port = DEFAULT_PORT,
     browser: Browser = True,
     key: Key = None,
@@ -42,6 +43,6 @@ def view(
 
     check_endpoint(output)
     keys = client_keys(key, server_key)
-    board = Board(output, make_checker(intended, limits, pad))
+    board = Board(output, make_checker(intended, limits, pad, tolerance))
     with threadpool_limits(1), stop_on_signals() as stop, serving(board, port, open_browser=browser):
         follow(board, output, stop, streams or None, keys)

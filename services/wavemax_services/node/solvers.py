@@ -1,7 +1,6 @@
 """Turns a job into its outcome, in this process or on a Dask cluster."""
 
 import logging
-import math
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -112,6 +111,7 @@ def solve(solver: Solver, job: Job, message: Buffer, node: str, budget: float | 
             "integrate": job.integrate,
             "reference": frame.reference,
             "intended": frame.intended,
+            "iq_error": frame.iq_error,
         }
         recovery = solver.recover(job, frame.power(), frame.grid, keywords)
     except ConnectionError:
@@ -122,6 +122,7 @@ def solve(solver: Solver, job: Job, message: Buffer, node: str, budget: float | 
         reason = reason[:MAX_REASON_CHARACTERS]
         log.error("could not solve a frame", extra=facts(reason=reason), exc_info=not expected)
         return Outcome(job.id, Status.FAILED.value, reason, node, seconds=time.monotonic() - began)
+    without_prior = recovery.error_without_prior
     return Outcome(
         id=job.id,
         status=str(recovery.status),
@@ -129,11 +130,11 @@ def solve(solver: Solver, job: Job, message: Buffer, node: str, budget: float | 
         node=node,
         waveform=recovery.waveform.astype("<c16", copy=False).tobytes(),
         misfit=float(recovery.misfit),
-        error_estimate=math.hypot(
-            recovery.error_estimate, (frame.iq_error or 0.0) / math.sqrt(recovery.frames)
-        ),
+        error_estimate=float(recovery.error_estimate),
         seconds=time.monotonic() - began,
         tracked=bool(recovery.tracked),
         noise=recovery.noise,
         frames=int(recovery.frames),
+        error_without_prior=None if without_prior is None else float(without_prior),
+        tolerance_db=float(recovery.tolerance_db),
     )

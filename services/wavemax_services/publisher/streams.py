@@ -51,6 +51,8 @@ class Stream:
             age_seconds=label.age(now_ns),
             noise=outcome.noise,
             frames=outcome.frames,
+            error_without_prior=outcome.error_without_prior,
+            tolerance_db=outcome.tolerance_db,
             received_ns=label.received_ns,
             node=outcome.node,
             series=label.series,

@@ -11,7 +11,7 @@ import msgpack
 from wavemax_stream.errors import InputError
 from wavemax_stream.wire.fields import Buffer
 
-PROTOCOL = 2
+PROTOCOL = 3
 # Each side of a link speaks this often, so that silence means trouble.
 BEAT_SECONDS = 0.25
 # A `time_ns` further back than this is taken to be on some other clock than Unix time.
@@ -55,6 +55,8 @@ class Outcome(NamedTuple):
     tracked: bool = False
     noise: str | None = None
     frames: int = 1
+    error_without_prior: float | None = None
+    tolerance_db: float = 0.0
 
 
 class Leave(NamedTuple):

@@ -153,6 +153,8 @@ def _brief(stream: _Stream, now: float) -> dict[str, Any]:
         "frames": result.frames,
         "verdict": stream.verdicts.verdict(now),
         "error_estimate": finite(result.error_estimate),
+        "error_without_prior": finite(result.error_without_prior),
+        "tolerance_db": finite(result.tolerance_db),
         "misfit": finite(result.misfit),
         "latency_ms": None if latency is None else 1e3 * latency,
         "age_ms": None if latency is None else finite(1e3 * result.age_seconds),

@@ -30,6 +30,14 @@ def test_gaps_and_times_reach_the_results(pipeline, bridge, flowgraph_socket):
     assert "1 gaps, 1 pulses cut by them" in log
 
 
+def test_the_tolerance_goes_with_every_frame(pipeline, bridge, flowgraph_socket):
+    sink = flowgraph_socket(zmq.PUSH, bind=bridge.source)
+    source = flowgraph_socket(zmq.PULL, connect=bridge.target)
+    bridge.start(pipeline, *PDUS, "--tolerance", 0.01)
+    sink.send(write_pdu({}, SAMPLES))
+    assert read_pdu(source.recv()).meta["tolerance_db"] == 0.01
+
+
 def test_bad_messages_in_mid_run_are_counted_and_the_rest_goes_on(
     pipeline, bridge, flowgraph_socket, tmp_path
 ):

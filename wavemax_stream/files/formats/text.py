@@ -46,7 +46,7 @@ class Text(Format):
         # Every line repeats these, so the long texts are left out.
         names = [
             name
-            for name in ("status", "misfit", "error_estimate", "grid")
+            for name in ("status", "misfit", "error_estimate", "grid", "error_without_prior", "tolerance_db")
             if records[0].get(name) is not None
         ]
         rows = (

@@ -33,6 +33,8 @@ def _described(result: Result) -> dict[str, Any]:
     figures = {
         "misfit": result.misfit,
         "error_estimate": result.error_estimate,
+        "error_without_prior": result.error_without_prior,
+        "tolerance_db": result.tolerance_db or None,
         "rx_rate": result.sample_rate,
     }
     tags["frames"] = result.frames
