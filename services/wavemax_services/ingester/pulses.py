@@ -11,11 +11,10 @@ import numpy as np
 from wavemax_services.runtime.repertoire import Entry, Repertoire, Signature, unit_signature
 from wavemax_stream.arrays import Indices, Real
 from wavemax_stream.grids import Grid
+from wavemax_stream.sameness import DRIFT, mismatch
 
 # Enough that a chirp's thin ridge is among them.
 SKETCH_CELLS = 1024
-# The sketches of two captures of noise, or of two phase codes, lie about twice as far apart.
-SAME_PULSE = 0.25
 
 _numbers = itertools.count(1)
 
@@ -54,7 +53,8 @@ class Pulse:
 
 
 def recognise(repertoire: Repertoire[Pulse], sketch: Sketch, now: float) -> Pulse:
-    if near := repertoire.nearest(sketch.signature, SAME_PULSE):
+    near = repertoire.nearest(sketch.signature)
+    if near and mismatch(sketch.signature, near[0].signature, drift=DRIFT) <= 1:
         repertoire.seen_again(entry := near[0])
         entry.signature = sketch.signature  # follows a pulse that drifts
     else:

@@ -10,11 +10,10 @@ from wavemax_services.runtime.repertoire import Entry, Repertoire, Signature, un
 from wavemax_stream.alignment import align
 from wavemax_stream.arrays import Complex
 from wavemax_stream.grids import Grid
+from wavemax_stream.sameness import DRIFT, mismatch
 
-# Unit waveforms this close, once aligned, are one pulse. Unrelated ones lie over 1 apart.
-SAME_PULSE = 0.3
-# As close as this with no move but the phase, a waveform is in place, and no other anchor is looked at.
-IN_PLACE = 0.1
+# A waveform within this share of the allowed drift lies on its anchor, so no other anchor is looked at.
+IN_PLACE = 0.4
 # Pulses can share a signature, as an up-chirp and a down-chirp do, so this many of the nearest are tried.
 CANDIDATES = 3
 
@@ -40,10 +39,10 @@ class Anchors:
 
     def find(self, waveform: Complex, grid: Grid, tolerance: float) -> tuple[Entry[Anchor], Complex] | None:
         """The pulse that `waveform` repeats, and its equivalent that lies on it."""
-        best, least = None, SAME_PULSE
+        best, least = None, 1.0
         for entry in self._candidates(waveform):
             moved = align(waveform, entry.value.waveform, grid, tolerance)
-            if (distance := _distance(moved, entry.value.waveform)) < least:
+            if (distance := _mismatch(moved, entry.value.waveform)) <= least:
                 best, least = (entry, moved), distance
             if least < IN_PLACE:
                 break
@@ -70,7 +69,7 @@ class Anchors:
         for last in self._pulses.entries[-1:]:
             if (
                 len(last.value.waveform) == len(waveform)
-                and _distance(waveform, last.value.waveform) < IN_PLACE
+                and _mismatch(waveform, last.value.waveform) < IN_PLACE
             ):
                 return [last]
         return self._pulses.nearest(_signature(waveform))[:CANDIDATES]
@@ -82,8 +81,6 @@ def _signature(waveform: Complex) -> Signature:
     return unit_signature(np.abs(np.fft.ifft(np.abs(spectrum) ** 2)[1:]) / len(waveform))
 
 
-def _distance(a: Complex, b: Complex) -> float:
-    """Between the two at unit norm and in phase."""
-    a, b = a / np.abs(a).max(), b / np.abs(b).max()
-    likeness = abs(np.vdot(a, b)) / np.sqrt(np.vdot(a, a).real * np.vdot(b, b).real)
-    return float(np.sqrt(max(0.0, 2 - 2 * likeness)))
+def _mismatch(waveform: Complex, anchor: Complex) -> float:
+    """The anchor is scaled first, since its energy in the measurement's units may overflow."""
+    return float(mismatch(waveform, anchor / np.abs(anchor).max(), drift=DRIFT))

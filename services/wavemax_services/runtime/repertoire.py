@@ -31,12 +31,10 @@ class Repertoire(Generic[Value]):
     def __iter__(self) -> Iterator[Entry[Value]]:
         return iter(self.entries)
 
-    def nearest(self, signature: Signature, within: float = np.inf) -> list[Entry[Value]]:
-        """The entries whose signatures lie within a distance of this one, the nearest first."""
+    def nearest(self, signature: Signature) -> list[Entry[Value]]:
+        """The entries whose signatures have the length of this one, the nearest first."""
         alike = [entry for entry in self.entries if len(entry.signature) == len(signature)]
-        squares = [2 - 2 * float(entry.signature.dot(signature)) for entry in alike]
-        order = sorted(range(len(alike)), key=squares.__getitem__)
-        return [alike[place] for place in order if squares[place] < within**2]
+        return sorted(alike, key=lambda entry: -float(entry.signature.dot(signature)))
 
     def seen_again(self, entry: Entry[Value]) -> None:
         entry.sightings += 1

@@ -100,6 +100,63 @@ def test_good_pulses_are_hardly_ever_set_apart_in_coloured_noise():
         assert len(averaging.averaged(arrivals(heard))) == 1
 
 
+def received(pulses, rng, snr_db=35, band=0.3, edge=2.0, delays=None):
+    """Captures of a chirp in continuous time, each with its own delay, gain and phase, in filtered noise.
+
+    `pulses` has each one's extra droop in dB, and the degrees by which one sample is turned.
+    """
+    count, (droops, turns) = len(pulses), np.transpose(pulses)
+    t = np.arange(WINDOW) - 8 - np.reshape(rng.uniform(-1, 1, count) if delays is None else delays, (-1, 1))
+    envelope = np.sin(np.pi / 2 * np.clip(np.minimum(t, LENGTH - t) / edge + 0.5, 0, 1)) ** 2
+    heard = envelope * np.exp(0.4j * np.pi * (t - LENGTH / 2) ** 2 / LENGTH)
+    heard *= 10 ** (-(0.5 + droops[:, None]) * t / LENGTH / 20)
+    heard[:, 30] *= np.exp(1j * np.radians(turns))
+    heard *= rng.uniform(0.9, 1.1, (count, 1)) * np.exp(2j * np.pi * rng.random((count, 1)))
+    response = np.exp(-((np.fft.fftfreq(WINDOW) / band) ** 4))
+    response *= 10 ** (-snr_db / 20) / np.sqrt(2 * np.mean(response**2))
+    return heard + np.fft.ifft(np.fft.fft(rng.normal(size=(count, 2 * WINDOW)).view(complex)) * response)
+
+
+def piled(heard, batch):
+    """The piles of a stream that the bridge takes `batch` pulses at a time."""
+    averaging, waiting = framer(), arrivals(heard)
+    batches = (waiting[start : start + batch] for start in range(0, len(waiting), batch))
+    return [members(load) for some in batches for load in averaging.averaged(some)]
+
+
+@pytest.mark.parametrize("batch", [3, 10, 47, 200])
+@pytest.mark.parametrize("band", [0.3, np.inf])
+@pytest.mark.parametrize("fault", [(0.7, 0), (0, 45)], ids=["droop", "turned sample"])
+def test_a_small_fault_in_every_tenth_pulse_is_never_averaged_in(fault, band, batch):
+    pulses = [fault if k % 10 == 9 else (0, 0) for k in range(1000)]
+    piles = piled(received(pulses, np.random.default_rng(batch), band=band), batch)
+    assert sorted(k for pile in piles for k in pile) == [*range(1000)]
+    assert [pile for pile in piles if len({pulses[k] for k in pile}) > 1] == []
+    assert sum(pulses[pile[0]] != fault for pile in piles) <= 1000 / batch + 10
+
+
+@pytest.mark.parametrize("batch", [10, 200])
+@pytest.mark.parametrize("timing", ["late", "in step"])
+@pytest.mark.parametrize("fault", [(0.7, 0), (0, 45)], ids=["droop", "turned sample"])
+def test_a_fault_that_has_a_delay_of_its_own_is_not_taken_for_aliasing(fault, timing, batch):
+    places = np.arange(400) % 10
+    pulses = [fault if place == 9 else (0, 0) for place in places]
+    delays = 0.3 * (places == 9) if timing == "late" else places / 10
+    piles = piled(received(pulses, np.random.default_rng(batch), band=np.inf, delays=delays), batch)
+    assert sorted(k for pile in piles for k in pile) == [*range(400)]
+    assert [pile for pile in piles if len({pulses[k] for k in pile}) > 1] == []
+
+
+@pytest.mark.parametrize("batch", [5, 100])
+@pytest.mark.parametrize(
+    ("snr_db", "band", "edge"), [(35, 0.3, 2), (35, 0.08, 2), (15, 0.15, 2), (35, 0.3, 0.5), (60, 0.3, 2)]
+)
+def test_honest_repeats_pile_up_whatever_their_delay_gain_and_phase(snr_db, band, edge, batch):
+    """Sharp edges are aliased, so they differ from one delay to the next by more than the noise."""
+    heard = received([(0, 0)] * 1000, np.random.default_rng(batch), snr_db, band, edge)
+    assert len(piled(heard, batch)) <= 1000 / batch + 20
+
+
 def test_neither_noise_nor_pulses_that_all_differ_are_averaged():
     averaging = framer()
     averaging.averaged(arrivals(captures(CHIRP, 50)))

@@ -50,13 +50,16 @@ class Framer:
         pulses = [arrival.capture.pulse for arrival in arrivals]
         self._gauge.add(pulses)
         self._gauge.update()
+        piles = sort_into_piles(
+            pulses, self._likeness, self._gauge.scatter or 0.0, self._gauge.before(len(pulses))
+        )
         return [
             Load(
                 [arrivals[place] for place in members.tolist()],
                 mean,
                 self._gauge.error_of(pulses[members[0]]) if mean is None else error,
             )
-            for members, mean, error in sort_into_piles(pulses, self._likeness, self._gauge.scatter or 0.0)
+            for members, mean, error in piles
         ]
 
     def frame(self, seq: int, load: Load, counts: dict[str, int]) -> Frame:

@@ -1,4 +1,4 @@
-"""Compares captures with each other, apart from what changes between repeats of one pulse."""
+"""Lines captures up with each other, taking out what changes between repeats of one pulse."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -21,12 +21,18 @@ NEWTON_STEPS = 2
 class Likeness(ABC):
     """Captures are the rows of a matrix. Their features keep energies and distances."""
 
+    has_even_noise: bool  # whether a capture's noise is about as strong in each of its samples
+
     @abstractmethod
     def features(self, captures: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def aligned(self, features: np.ndarray, template: np.ndarray) -> np.ndarray:
-        """Each row, moved as near to the template as it can be without changing its pulse."""
+    def aligned(self, features: np.ndarray, template: np.ndarray) -> tuple[np.ndarray, Real]:
+        """Each row, moved as near to the template as it can be without changing its pulse, and its delay."""
+
+    @abstractmethod
+    def samples(self, features: np.ndarray) -> np.ndarray:
+        """The features as the samples that a mean is made of."""
 
     @abstractmethod
     def mean(self, aligned: np.ndarray, captures: np.ndarray) -> np.ndarray:
@@ -35,6 +41,8 @@ class Likeness(ABC):
 
 class IqLikeness(Likeness):
     """Each repeat has a phase of its own, and a delay that need not be a whole number of samples."""
+
+    has_even_noise = True
 
     def __init__(self, n: int, periodic: bool = False) -> None:
         self._n, self._size = n, n if periodic else fft.next_fast_len(2 * n)
@@ -45,7 +53,7 @@ class IqLikeness(Likeness):
     def features(self, captures: np.ndarray) -> np.ndarray:
         return np.asarray(fft.fft(captures.astype(np.complex64), self._size, norm="ortho"))
 
-    def aligned(self, features: np.ndarray, template: np.ndarray) -> np.ndarray:
+    def aligned(self, features: np.ndarray, template: np.ndarray) -> tuple[np.ndarray, Real]:
         cross = features * template.conj()
         delays = self._rough_delays(cross)
         for _ in range(NEWTON_STEPS):
@@ -55,10 +63,13 @@ class IqLikeness(Likeness):
             delays -= np.where(curvature < 0, slope / curvature, 0).clip(-0.5, 0.5)
         moved = features * self._ramps(delays)
         moved *= np.exp(-1j * np.angle(moved @ template.conj()))[:, None]
-        return np.asarray(moved)
+        return np.asarray(moved), delays
+
+    def samples(self, features: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(fft.ifft(features, norm="ortho")[..., : self._n])
 
     def mean(self, aligned: np.ndarray, captures: np.ndarray) -> np.ndarray:
-        return np.asarray(fft.ifft(aligned.mean(axis=0, dtype=np.complex128), norm="ortho")[: self._n])
+        return self.samples(aligned.mean(axis=0, dtype=np.complex128))
 
     def _rough_delays(self, cross: np.ndarray) -> Real:
         """The top of a parabola through the correlation's peak and its two neighbours."""
@@ -80,6 +91,8 @@ class IqLikeness(Likeness):
 class AfLikeness(Likeness):
     """An AF is the same for every repeat. AFs are compared and averaged as power."""
 
+    has_even_noise = False
+
     def __init__(self, scale: str) -> None:
         self._scale = scale
 
@@ -87,7 +100,10 @@ class AfLikeness(Likeness):
         power = to_power(captures, self._scale)
         return np.where(np.isnan(power), 0, power)
 
-    def aligned(self, features: np.ndarray, template: np.ndarray) -> np.ndarray:
+    def aligned(self, features: np.ndarray, template: np.ndarray) -> tuple[np.ndarray, Real]:
+        return features, np.zeros(len(features))
+
+    def samples(self, features: np.ndarray) -> np.ndarray:
         return features
 
     def mean(self, aligned: np.ndarray, captures: np.ndarray) -> np.ndarray:
@@ -109,9 +125,9 @@ class Differences(NamedTuple):
             gains, np.where(like & (residuals < (1 - EXPLAINED) * energies(aligned)), residuals, np.inf)
         )
 
-    def noise(self, averaged: int = 1) -> Real:
-        """Each row's noise, without that of the template, which is a mean of so many captures."""
-        return np.asarray(self.residuals / (1 + np.nan_to_num(self.gains) ** 2 / averaged))
+    def noise(self) -> Real:
+        """Each row's noise, without that of the template, which is one capture."""
+        return np.asarray(self.residuals / (1 + np.nan_to_num(self.gains) ** 2))
 
 
 def energies(rows: np.ndarray) -> Real:
@@ -119,6 +135,6 @@ def energies(rows: np.ndarray) -> Real:
     return np.asarray(np.einsum("...i,...i", parts, parts), np.float64)
 
 
-def tolerance(size: int) -> float:
+def noise_range(size: int) -> float:
     """A capture's noise stays under this multiple of its usual energy, even if a filter has coloured it."""
     return float(2 + 8 / size**0.5)

@@ -8,10 +8,10 @@ from statistics import median
 import numpy as np
 
 from wavemax_services.frontends.cutting import Pulse
-from wavemax_services.frontends.integration.likeness import Differences, Likeness, energies, tolerance
+from wavemax_services.frontends.integration.likeness import Differences, Likeness, energies, noise_range
 
-# Three of each pulse, for a radar that alternates between eight; fewer if they exceed this many samples.
-RECENT_PULSES, RECENT_SAMPLES = 24, 2**19
+# Six of each pulse, for a radar that alternates between eight; fewer if they exceed this many samples.
+RECENT_PULSES, RECENT_SAMPLES = 48, 2**19
 # The scatter is the median of this many readings, of which each update makes a few, so glitches do not count.
 READINGS, NEW_READINGS = 9, 3
 # Captures that differ by more than this share of their energy (-15 dB) are taken for different pulses,
@@ -42,6 +42,10 @@ class NoiseGauge:
     def is_settled(self) -> bool:
         return len(self._readings) == READINGS
 
+    def before(self, count: int) -> list[Pulse]:
+        """The recent pulses, without the newest `count`."""
+        return [*self._recent][:-count]
+
     def add(self, pulses: Sequence[Pulse]) -> None:
         self._recent.extend(pulses)
         self._unread += len(pulses)
@@ -65,10 +69,10 @@ class NoiseGauge:
         return math.sqrt(min(known) / energy) if known and 0 < energy < math.inf else None
 
     def _read(self, capture: np.ndarray, others: np.ndarray) -> None:
-        noise = Differences.of(self._likeness.aligned(others, capture), capture).noise()
+        noise = Differences.of(self._likeness.aligned(others, capture)[0], capture).noise()
         if (nearest := noise.min(initial=np.inf)) < np.inf:
-            scatter = float(np.median(noise[noise <= nearest * tolerance(self._size)]))
-            explained = tolerance(self._size) * (self.floor or 0)
+            scatter = float(np.median(noise[noise <= nearest * noise_range(self._size)]))
+            explained = noise_range(self._size) * (self.floor or 0)
             if scatter <= max(explained, UNEXPLAINED_SCATTER * float(energies(capture))):
                 self._readings.append(scatter)
 
