@@ -94,6 +94,31 @@ def test_spurs_have_their_share_and_levels():
     assert (levels.min(), levels.max()) == pytest.approx((-25, -10), abs=0.1)
 
 
+def test_each_row_has_one_gain_which_its_own_seed_keeps():
+    grid = CrossGrid(PULSE, delays=range(-5, 6), dopplers=np.linspace(-0.1, 0.1, 400))
+    receiver = Receiver(gain_scatter_db=0.2)
+    gains = decibels(receiver.measure(PULSE + 0.1, grid, 1) / grid.ambiguity(PULSE + 0.1))
+    assert np.ptp(gains, axis=1).max() < 1e-9
+    assert gains.std() == pytest.approx(0.2, rel=0.1)
+    first, same, other = (receiver.measure(PULSE, grid, s, gain_seed=g) for s, g in ((1, 7), (2, 7), (1, 8)))
+    np.testing.assert_array_equal(first, same)
+    assert not np.allclose(first, other)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_trigger_error_moves_each_row_along_the_delays(periodic):
+    pulse = np.exp(-(((np.arange(N) - 32) / 4) ** 2))
+    grid = CrossGrid(pulse, delays=range(-20, 21), dopplers=np.linspace(-0.05, 0.05, 300), periodic=periodic)
+    af = Receiver(trigger_error=0.3, looks=2).measure(pulse, grid, 1)
+    assert (af @ grid.delays / af.sum(axis=1)).std() == pytest.approx(0.3, rel=0.1)
+    np.testing.assert_allclose(af.sum(axis=1), grid.ambiguity(pulse).sum(axis=1), rtol=1e-6)
+
+
+def test_the_detectors_exponent_scales_levels_in_db_under_the_peak():
+    af, heard = Receiver(exponent=1.02).measure(PULSE, GRID), CLEAN > 0
+    np.testing.assert_allclose(decibels(af[heard] / PEAK), 1.02 * decibels(CLEAN[heard] / PEAK), atol=1e-9)
+
+
 @pytest.mark.parametrize("name", RECEIVERS)
 def test_each_named_receiver_follows_its_seed_and_the_pulses_scale(name):
     af = RECEIVERS[name].measure(PULSE, GRID, 5)
@@ -110,6 +135,9 @@ def test_each_named_receiver_follows_its_seed_and_the_pulses_scale(name):
         (lambda: Receiver(looks=2.5), "looks is 2.5: give a whole number"),
         (lambda: Receiver(clip_db=40), "clip_db is 40"),
         (lambda: Receiver(floor_db=np.nan), "floor_db is nan"),
+        (lambda: Receiver(gain_scatter_db=-1), "gain_scatter_db is -1"),
+        (lambda: Receiver(exponent=0), "exponent is 0"),
+        (lambda: Receiver(trigger_error=0.1).measure(PULSE, GRID), "needs a cross grid"),
         (lambda: Receiver().measure(PULSE[1:], GRID), "63"),
     ],
 )

@@ -1,5 +1,6 @@
 """Pulses, an imperfect transmitter and imperfect receivers, to test and simulate with."""
 
+from wavemax_stream.waveforms.physical import Pulse
 from wavemax_stream.waveforms.pulses import (
     FAMILIES,
     add_noise,
@@ -21,6 +22,7 @@ from wavemax_stream.waveforms.transmitter import transmit
 __all__ = [
     "FAMILIES",
     "RECEIVERS",
+    "Pulse",
     "Receiver",
     "add_noise",
     "band_limited",

@@ -8,14 +8,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavemax_stream.arrays import Complex, Real, as_waveform
+from wavemax_stream.arrays import Complex, Indices, Real, as_waveform
 from wavemax_stream.errors import InputError
 
 Seed = int | np.random.Generator | None
 
 _BARKER = {2: "+-", 3: "++-", 4: "++-+", 5: "+++-+", 7: "+++--+-", 11: "+++---+--+-", 13: "+++++--++-+-+"}
 # Room for the shortest code and hop pattern that random_pulse draws.
-_MIN_RANDOM_N = 8
+MIN_RANDOM_N = 8
 
 
 def lfm(n: int, bandwidth: float = 0.4, duration: float = 0.5) -> Complex:
@@ -28,46 +28,57 @@ def nlfm(n: int, bandwidth: float = 0.4, duration: float = 0.5, ripple: ArrayLik
     _samples(n, abs(bandwidth), "bandwidth")
     length = _samples(n, duration, "duration")
     u = (np.arange(length) - (length - 1) / 2) / length
+    return _placed(np.exp(2j * np.pi * bandwidth * length * chirp_cycles(u, ripple)), n)
+
+
+def chirp_cycles(u: Real, ripple: ArrayLike) -> Real:
+    """The phase of `nlfm` in cycles, for a time-bandwidth product of 1."""
     cycles = u**2 / 2
     for harmonic, depth in enumerate(np.atleast_1d(ripple), start=1):
         cycles -= depth * np.cos(2 * np.pi * harmonic * u) / (2 * np.pi * harmonic)
-    return _placed(np.exp(2j * np.pi * bandwidth * length * cycles), n)
+    return cycles
 
 
 def barker(n: int, length: int = 13, duration: float = 0.5) -> Complex:
     if length not in _BARKER:
         raise InputError(f"there is no Barker code of length {length}: use one of {list(_BARKER)}")
-    return _coded(n, np.array([np.pi * (sign == "-") for sign in _BARKER[length]]), duration)
+    return _coded(n, _barker_phases(length), duration)
 
 
 def frank(n: int, order: int = 4, duration: float = 0.5) -> Complex:
     """The Frank polyphase code of order ** 2 chips."""
-    steps = np.arange(order)
-    return _coded(n, 2 * np.pi * np.outer(steps, steps).ravel() / order, duration)
+    return _coded(n, _frank_phases(order), duration)
 
 
 def random_code(
     n: int, chips: int = 16, phases: int = 2, duration: float = 0.5, seed: Seed = None
 ) -> Complex:
     """Chips drawn from `phases` equally spaced phases."""
-    return _coded(n, 2 * np.pi * np.random.default_rng(seed).integers(phases, size=chips) / phases, duration)
+    return _coded(n, _random_phases(chips, phases, np.random.default_rng(seed)), duration)
 
 
 def costas(n: int, hops: int = 6, duration: float = 0.5, seed: Seed = None) -> Complex:
     """Frequency hopping in a Welch Costas pattern, with continuous phase. `hops` + 1 must be prime."""
+    pattern = costas_pattern(hops, np.random.default_rng(seed))
+    dwell = _chip_length(n, hops, duration)
+    return _placed(np.exp(2j * np.pi * np.cumsum(np.repeat(hop_frequencies(pattern, dwell), dwell))), n)
+
+
+def costas_pattern(hops: int, rng: np.random.Generator) -> Indices:
+    """The tones from 1 to `hops`, in the order of a Welch pattern."""
     prime = hops + 1
     roots = [g for g in range(1, prime) if len({pow(g, i, prime) for i in range(hops)} - {0}) == hops]
     if hops < 2 or not roots:
         raise InputError(
             f"a Welch Costas pattern has no {hops} hops: use a prime less one, such as 4, 6 or 10"
         )
-    rng = np.random.default_rng(seed)
     root, offset = int(rng.choice(roots)), int(rng.integers(hops))
-    pattern = np.array([pow(root, offset + i, prime) for i in range(hops)])
-    dwell = _chip_length(n, hops, duration)
+    return np.array([pow(root, offset + i, prime) for i in range(hops)])
+
+
+def hop_frequencies(pattern: Indices, dwell: int) -> Real:
     # Tones one over the dwell apart are orthogonal; a short dwell packs them closer to stay in the band.
-    frequency = np.repeat((pattern - prime / 2) * min(1 / dwell, 0.7 / hops), dwell)
-    return _placed(np.exp(2j * np.pi * np.cumsum(frequency)), n)
+    return (pattern - (len(pattern) + 1) / 2) * min(1 / dwell, 0.7 / len(pattern))
 
 
 def band_limited(n: int, bandwidth: float = 0.5, seed: Seed = None) -> Complex:
@@ -92,25 +103,30 @@ def smooth(n: int, seed: Seed = None) -> Complex:
     return _placed(np.fft.fftshift(np.fft.ifft(spectrum)), n)
 
 
-def _random_chirp(n: int, rng: np.random.Generator, harmonics: int) -> Complex:
+def draw_chirp(rng: np.random.Generator, harmonics: int) -> tuple[float, float, Real]:
+    """The bandwidth, duration and ripple of an `nlfm`."""
     ripple = rng.uniform(0.3, 1, harmonics) * np.array([-0.13, 0.05, -0.03])[:harmonics]
-    return nlfm(n, rng.choice([-1, 1]) * rng.uniform(0.15, 0.5), rng.uniform(0.35, 0.7), ripple)
+    return float(rng.choice([-1, 1]) * rng.uniform(0.15, 0.5)), rng.uniform(0.35, 0.7), ripple
+
+
+def draw_code(most: int, rng: np.random.Generator) -> Real:
+    """The phases of a Barker, Frank or random code of at most `most` chips."""
+    kind = rng.integers(3)
+    if kind == 0:
+        return _barker_phases(int(rng.choice([k for k in _BARKER if k <= most][-3:])))
+    if kind == 1 and most >= 4:
+        return _frank_phases(min(int(rng.integers(3, 6)), int(np.sqrt(most))))
+    return _random_phases(min(int(rng.integers(10, 25)), most), int(rng.choice([2, 4])), rng)
 
 
 def _random_phase_code(n: int, rng: np.random.Generator) -> Complex:
     duration = rng.uniform(0.45, 0.7)
-    room = int(n * duration)
-    kind = rng.integers(3)
-    if kind == 0:
-        return barker(n, int(rng.choice([k for k in _BARKER if k <= room][-3:])), duration)
-    if kind == 1 and room >= 4:
-        return frank(n, min(int(rng.integers(3, 6)), int(np.sqrt(room))), duration)
-    return random_code(n, min(int(rng.integers(10, 25)), room), int(rng.choice([2, 4])), duration, rng)
+    return _coded(n, draw_code(int(n * duration), rng), duration)
 
 
 _DRAWS: dict[str, Callable[[int, np.random.Generator], Complex]] = {
-    "lfm": lambda n, rng: _random_chirp(n, rng, 0),
-    "nlfm": lambda n, rng: _random_chirp(n, rng, 3),
+    "lfm": lambda n, rng: nlfm(n, *draw_chirp(rng, 0)),
+    "nlfm": lambda n, rng: nlfm(n, *draw_chirp(rng, 3)),
     "phase-coded": _random_phase_code,
     "hopped": lambda n, rng: costas(
         n, int(rng.choice([4, 6])) if n >= 32 else 4, rng.uniform(0.5, 0.75), rng
@@ -124,11 +140,15 @@ FAMILIES = tuple(_DRAWS)
 
 def random_pulse(family: str, n: int, seed: Seed = None) -> Complex:
     """A pulse of one of `FAMILIES`, with its parameters drawn at random."""
-    if family not in _DRAWS:
-        raise InputError(f"unknown family {family!r:.40}: use one of {', '.join(FAMILIES)}")
-    if n < _MIN_RANDOM_N:
-        raise InputError(f"n is {n}: a random pulse needs at least {_MIN_RANDOM_N} samples")
+    check_draw(family, FAMILIES, n)
     return _DRAWS[family](n, np.random.default_rng(seed))
+
+
+def check_draw(family: str, families: tuple[str, ...], n: int) -> None:
+    if family not in families:
+        raise InputError(f"unknown family {family!r:.40}: use one of {', '.join(families)}")
+    if n < MIN_RANDOM_N:
+        raise InputError(f"n is {n}: a random pulse needs at least {MIN_RANDOM_N} samples")
 
 
 def add_noise(af: ArrayLike, snr_db: float, seed: Seed = None) -> Real:
@@ -163,6 +183,19 @@ def _chip_length(n: int, chips: int, duration: float) -> int:
     if not 1 <= chips <= room:
         raise InputError(f"{chips} chips do not fit in {room} samples: raise n or duration")
     return room // chips
+
+
+def _barker_phases(length: int) -> Real:
+    return np.array([np.pi * (sign == "-") for sign in _BARKER[length]])
+
+
+def _frank_phases(order: int) -> Real:
+    steps = np.arange(order)
+    return 2 * np.pi * np.outer(steps, steps).ravel() / order
+
+
+def _random_phases(chips: int, phases: int, rng: np.random.Generator) -> Real:
+    return 2 * np.pi * rng.integers(phases, size=chips) / phases
 
 
 def _coded(n: int, phases: Real, duration: float) -> Complex:
