@@ -10,10 +10,10 @@ import zmq
 from tests.services.running import PATIENCE, WAVEMAX, receive
 from tests.terminal import Terminal, run
 from wavemax_services.cli.lines import json_line, text_line
-from wavemax_services.frontends.simulator import Source
+from wavemax_services.frontends.simulator import Source, Transmitter
 from wavemax_stream import CrossGrid, DelayDopplerGrid, Status, relative_error
 from wavemax_stream.endpoints import free_endpoint
-from wavemax_stream.waveforms import barker, lfm
+from wavemax_stream.waveforms import Receiver, barker, lfm
 from wavemax_stream.wire import Result, decode_frame
 
 
@@ -62,6 +62,25 @@ def test_files_and_faults_reach_the_frames(pipeline, run_here):
         np.testing.assert_allclose(frame.af, np.maximum(clean, 1e-3 * clean.max()), rtol=0.012)
 
 
+def test_a_fractional_delay_the_instruments_errors_and_the_tolerance_reach_the_frames(pipeline, run_here):
+    np.save("chirp.npy", chirp := lfm(24))
+    flags = "--replica chirp.npy --echo-delay 1.5 --jitter 1 --tolerance 0.2 --count 1 --stream small"
+    errors = "--gain-scatter 0.1 --trigger-error 0.05 --exponent 1.01"
+    with pipeline.subscriber("small", frames=True) as subscriber:
+        assert run_here("simulate", "--input", pipeline.input, *flags.split(), *errors.split()).status == 0
+        frame = decode_frame(receive(subscriber, 1)[0].frame)
+    assert (frame.grid, frame.options.tolerance_db) == (CrossGrid(chirp, 27), 0.2)
+    source = Source(
+        "small",
+        "lfm",
+        frame.grid,
+        pulses=[np.pad(chirp, (0, 3))],
+        transmitter=Transmitter(delay=1.5, jitter=1),
+        receiver=Receiver(gain_scatter_db=0.1, trigger_error=0.05, exponent=1.01),
+    )
+    np.testing.assert_allclose(frame.af, next(source.frames())[1], rtol=1e-5, atol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
@@ -72,6 +91,13 @@ def test_files_and_faults_reach_the_frames(pipeline, run_here):
         ("--droop nan", "droop"),
         ("--echo-doppler 1e6", "cycles a sample"),
         ("--integrate 0", "integrate"),
+        ("--echo-delay nan", "delay is nan"),
+        ("--jitter inf", "jitter is inf"),
+        ("--n 32 --jitter 30", "raise --n"),
+        ("--trigger-error 0.1", "give a replica"),
+        ("--gain-scatter -1", "gain_scatter_db is -1"),
+        ("--exponent 0", "exponent is 0"),
+        ("--tolerance -1", "tolerance_db is -1"),
     ],
 )
 def test_flags_that_cannot_work_are_one_line(run_here, flags, cause):

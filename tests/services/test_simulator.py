@@ -6,7 +6,8 @@ import pytest
 from wavemax_services.frontends.simulator import DRIFT_RADIUS, Source, Transmitter, play
 from wavemax_services.runtime.stopping import Stop
 from wavemax_stream import CrossGrid, DelayDopplerGrid, InputError
-from wavemax_stream.waveforms import FAMILIES, Receiver, lfm
+from wavemax_stream.shifts import mean_frequency, mean_time
+from wavemax_stream.waveforms import FAMILIES, Pulse, Receiver, lfm
 
 GRID = DelayDopplerGrid(32)
 
@@ -65,6 +66,38 @@ def test_an_echo_peaks_at_its_delay_and_doppler():
     assert (grid.delays[column], grid.dopplers[row]) == (5, 0.125)
 
 
+def test_drawn_pulses_are_physical_unless_they_are_to_be_ideal():
+    physical, ideal = (pulses(20, "lfm", new_every=1, ideal=ideal) for ideal in (False, True))
+    assert np.ptp([*map(mean_time, physical)]) > 5 > 1 > np.ptp([*map(mean_time, ideal)])
+    assert np.ptp([*map(mean_frequency, physical)]) > 0.02 > 1e-9 > np.ptp([*map(mean_frequency, ideal)])
+    assert all(np.ptp(abs(x[x != 0])) > 0.1 for x in physical)
+    assert all(np.ptp(abs(x[x != 0])) < 1e-9 for x in ideal)
+
+
+@pytest.mark.parametrize(
+    "sent", [Pulse(32, 6, 14, sweep=0.3), Pulse(40, 10, 10).arriving()[:32] * (np.arange(32) < 26)]
+)
+def test_an_echo_is_late_by_a_fraction_and_jitters_from_frame_to_frame(sent):
+    (prompt,), (late,) = (pulses(1, pulses=[sent], transmitter=Transmitter(delay=d)) for d in (0, 2.3))
+    assert mean_time(late) - mean_time(prompt) == pytest.approx(2.3, abs=0.01)
+    jittered = pulses(100, pulses=[sent], transmitter=Transmitter(delay=2.3, jitter=1.5))
+    delays = [mean_time(pulse) - mean_time(prompt) for pulse in jittered]
+    assert (min(delays), max(delays)) == pytest.approx((2.3, 3.8), abs=0.06)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_drawn_pulse_leaves_room_for_its_echo(family):
+    late = pulses(50, family, new_every=1, transmitter=Transmitter(delay=12.5, jitter=3))
+    assert min(np.linalg.norm(pulse[12:]) for pulse in late) > 0.97
+
+
+def test_a_bank_keeps_its_gains_from_frame_to_frame():
+    source = Source("a", "lfm", GRID, receiver=Receiver(gain_scatter_db=1))
+    (pulse, first), (_, second) = islice(source.frames(), 2)
+    np.testing.assert_array_equal(first, second)
+    assert not np.allclose(first, GRID.ambiguity(pulse), rtol=0.05)
+
+
 @pytest.mark.parametrize(("receiver", "level_db"), [(Receiver(), -50), (Receiver(noise_db=-45), -30)])
 def test_a_dropout_holds_only_the_receivers_noise(receiver, level_db):
     source = Source("a", "lfm", GRID, transmitter=Transmitter(dropout=2, dropout_every=3), receiver=receiver)
@@ -85,6 +118,8 @@ def test_a_dropout_holds_only_the_receivers_noise(receiver, level_db):
         ({"stream": ""}, "stream"),
         ({"transmitter": Transmitter(glitch=40, glitch_every=9)}, "glitch is 40"),
         ({"transmitter": Transmitter(delay=20)}, "raise --n"),
+        ({"pulses": [lfm(32)], "transmitter": Transmitter(delay=7.5, jitter=1)}, "raise --n"),
+        ({"receiver": Receiver(trigger_error=0.1)}, "cross grid"),
         ({"pulses": [np.zeros(32)]}, "all zeros"),
         ({"pulses": [lfm(32)], "alternate": 2}, "repeat --pulse"),
     ],

@@ -56,6 +56,14 @@ def simulate(
     ] = None,
     alternate: Annotated[int, flag(PULSE, "N", "Draw this many pulses, and send them in turn.", least=1)] = 1,
     new_every: Annotated[int | None, flag(PULSE, "N", "Draw anew after this many frames.", least=1)] = None,
+    ideal: Annotated[
+        bool,
+        typer.Option(
+            "--ideal/--no-ideal",
+            help="Draw radar pulses with hard edges, centred, on the samples and on their carrier.",
+            rich_help_panel=PULSE,
+        ),
+    ] = False,
     drift: Annotated[
         float | None,
         flag(
@@ -72,7 +80,12 @@ def simulate(
     dropout_every: Annotated[
         int, flag(TRANSMITTER, "N", "Frames with a pulse before each dropout.", least=1)
     ] = 100,
-    echo_delay: Annotated[int, flag(TRANSMITTER, "SAMPLES", "The pulse arrives this late.", least=0)] = 0,
+    echo_delay: Annotated[
+        float, flag(TRANSMITTER, "SAMPLES", "The pulse arrives this late. It may have a fraction.", least=0)
+    ] = 0,
+    jitter: Annotated[
+        float, flag(TRANSMITTER, "SAMPLES", "Each pulse is later still, at random, by up to this.", least=0)
+    ] = 0,
     echo_doppler: Annotated[float, flag(TRANSMITTER, "CYCLES", "Its Doppler shift, in cycles a sample.")] = 0,
     receiver: Annotated[list[str] | None, flag(RECEIVER, "NAME", RECEIVERS_HELP)] = None,
     noise: Annotated[
@@ -86,6 +99,14 @@ def simulate(
     clip: Annotated[float | None, flag(RECEIVER, "DB", "The lowest level shown, as in -60.")] = None,
     step: Annotated[float | None, flag(RECEIVER, "DB", "Round levels to multiples of this.")] = None,
     bits: Annotated[int | None, flag(RECEIVER, "N", "Round magnitudes to this many bits.")] = None,
+    gain_scatter: Annotated[float | None, flag(RECEIVER, "DB", "The RMS error of each row's gain.")] = None,
+    trigger_error: Annotated[
+        float | None, flag(RECEIVER, "SAMPLES", "The RMS error of each row's timing. It needs --replica.")
+    ] = None,
+    exponent: Annotated[
+        float | None,
+        flag(RECEIVER, "NUMBER", "The detector raises power, relative to the peak, to this. 1 is exact."),
+    ] = None,
     snr: Annotated[
         float | None, flag(RECEIVER, "DB", "Add white noise to the AF, as the paper does.")
     ] = None,
@@ -99,6 +120,9 @@ def simulate(
     sample_rate: flags.SampleRate = None,
     intended: flags.Intended = None,
     integrate: flags.Integrate = 1,
+    tolerance: Annotated[
+        float, flag("Solver", "DB", "Tell the solver how far the receiver's calibration may be off.")
+    ] = 0,
     key: Key = None,
     server_key: ServerKey = None,
 ) -> None:
@@ -124,10 +148,15 @@ def simulate(
     files = pulse or ([] if family is not None else [path for path in (intended, replica) if path][:1])
     family = DEFAULT_FAMILY if family is None else family
     lengths = [len(read_waveform(path)) for path in (*files, intended, replica) if path]
-    n = max(lengths, default=DEFAULT_N) + echo_delay if n is None else n
+    transmitter = Transmitter(
+        droop, ripple, glitch, glitch_every, dropout, dropout_every, echo_delay, echo_doppler, jitter
+    )
+    n = max(lengths, default=DEFAULT_N) + transmitter.latest if n is None else n
     if drift is None:
         drift = 0.0 if files or droop or ripple or glitch else DEFAULT_DRIFT
     faults = {"noise_db": noise, "floor_db": floor, "looks": looks, "spurs": spurs}
+    faults |= {"clip_db": clip, "step_db": step, "bits": bits}
+    faults |= {"gain_scatter_db": gain_scatter, "trigger_error": trigger_error, "exponent": exponent}
     source = Source(
         stream,
         family,
@@ -141,12 +170,11 @@ def simulate(
         seed,
         pulses=[np.asarray(read_waveform(path, n), np.complex128) for path in files],
         alternate=alternate,
-        transmitter=Transmitter(
-            droop, ripple, glitch, glitch_every, dropout, dropout_every, echo_delay, echo_doppler
-        ),
-        receiver=make_receiver(receiver or [], faults | {"clip_db": clip, "step_db": step, "bits": bits}),
+        transmitter=transmitter,
+        receiver=make_receiver(receiver or [], faults),
         intended=flags.waveform_in(intended, n),
-        options=Options(integrate=integrate),
+        options=Options(integrate=integrate, tolerance_db=tolerance),
+        ideal=ideal,
     )
     what = printable(", ".join(map(str, files))) or f"{family} pulses"
     with (

@@ -10,7 +10,7 @@ import numpy as np
 
 from wavemax_services.frontends.simulator import Source, Transmitter
 from wavemax_stream.grids import BuiltInGrid, CrossGrid, DelayDopplerGrid, FrftGrid
-from wavemax_stream.waveforms import RECEIVERS, Receiver, random_pulse
+from wavemax_stream.waveforms import RECEIVERS, Pulse, Receiver
 
 # It only labels the axes.
 SAMPLE_RATE = 50e6
@@ -60,20 +60,19 @@ class Planner:
         return Case(MEASURED, faults, self.own, source)
 
     def bank(self, family: str, name: str, looks: int = 1, *, few: bool = False, late: bool = False) -> Case:
-        replica, delay = random_pulse(family, self._n, self._rng), self._n // 8 if late else 0
-        grid = CrossGrid(replica, self._n + delay, dopplers=FEW_DOPPLERS if few else None)
+        pulse, delay = Pulse.random(family, self._n, self._rng), self._n // 8 if late else 0
+        grid = CrossGrid(pulse.meant(), self._n + delay, dopplers=FEW_DOPPLERS if few else None)
         source = replace(
             self._source(family, grid),
-            pulses=[np.pad(replica, (0, delay))],
+            pulses=[replace(pulse, n=grid.n)],
             transmitter=replace(AMPLIFIER, delay=delay, doppler=0.05 if late else 0),
             receiver=Receiver(noise_db=BANK_NOISE_DB - 10 * math.log10(grid.n), looks=looks),
         )
         return Case(BANK, name, grid, source)
 
     def paper(self, family: str, grid: BuiltInGrid) -> Case:
-        return Case(
-            PAPER, "exact" if self._snr_db is None else "white noise", grid, self._source(family, grid)
-        )
+        source = replace(self._source(family, grid), ideal=True)
+        return Case(PAPER, "exact" if self._snr_db is None else "white noise", grid, source)
 
     def _round(self, turn: int) -> Iterator[Case]:
         families = (RADAR_FAMILIES[(turn + step) % len(RADAR_FAMILIES)] for step in count())

@@ -17,7 +17,9 @@ from wavemax_stream.errors import InputError
 from wavemax_stream.files.axes import check_sample_rate
 from wavemax_stream.grids import Grid
 from wavemax_stream.options import Options
-from wavemax_stream.waveforms import Receiver
+from wavemax_stream.waveforms import Pulse, Receiver
+from wavemax_stream.waveforms.physical import delayed_in_window
+from wavemax_stream.waveforms.pulses import MIN_RANDOM_N
 from wavemax_stream.wire import Frame, Sender
 from wavemax_stream.wire.values import check_name
 
@@ -25,6 +27,20 @@ from wavemax_stream.wire.values import check_name
 DRIFT_RADIUS = 0.2
 # With the transmitter off, even a receiver that was given no noise hears this much, in dB under the pulse.
 SILENCE_DB = -50.0
+# A late echo must leave a drawn pulse this many samples, or else half of the window.
+LEAST_ROOM = 16
+
+
+class _Shape(NamedTuple):
+    """A pulse without faults, and the seeds of the two directions in which it drifts."""
+
+    pulse: Complex | Pulse
+    one: int
+    other: int
+
+    def drifted(self, samples: Complex, angle: float) -> Complex:
+        samples = waveforms.drift(samples, DRIFT_RADIUS * math.sin(angle), self.one)
+        return waveforms.drift(samples, DRIFT_RADIUS * (1 - math.cos(angle)), self.other)
 
 
 @dataclass(frozen=True)
@@ -37,40 +53,46 @@ class Transmitter:
     glitch_every: int = 1  # the last of every so many frames has the glitch
     dropout: int = 0  # frames for which it is off
     dropout_every: int = 100  # frames for which it is on before each dropout
-    delay: int = 0  # of the echo, in samples
+    delay: float = 0.0  # of the echo, in samples
     doppler: float = 0.0  # of the echo, in cycles a sample
+    jitter: float = 0.0  # each echo is later still, by a uniformly random share of this many samples
 
     def __post_init__(self) -> None:
+        for name, value in (("the echo's delay", self.delay), ("the jitter", self.jitter)):
+            if not 0 <= value < math.inf:
+                raise InputError(f"{name} is {value}: give a number of samples, 0 or more")
         if not abs(self.doppler) <= 0.5:
             raise InputError(f"the echo's Doppler is {self.doppler}: give cycles a sample from -0.5 to 0.5")
+
+    @property
+    def latest(self) -> int:
+        """The samples that the window needs beyond the pulse, to hold any echo."""
+        return math.ceil(self.delay + self.jitter)
 
     def is_off(self, frame: int) -> bool:
         return frame % (self.dropout_every + self.dropout) >= self.dropout_every
 
-    def echo(self, pulse: Complex, frame: int, seed: int) -> Complex:
-        """The seed fixes the ripple and the glitch's place, which are the amplifier's and do not wander."""
+    def echo(self, shape: _Shape, angle: float, frame: int, seed: int, lateness: float) -> Complex:
+        """The pulse at this `angle` of its drift, and late by the share `lateness` of the jitter.
+
+        The seed fixes the ripple and the glitch's place, which are the amplifier's and do not wander.
+        """
         glitch = 0 if (frame + 1) % self.glitch_every else self.glitch
-        if self.droop_db or self.ripple_deg or glitch:
-            pulse = waveforms.transmit(pulse, self.droop_db, self.ripple_deg, glitch, seed)
-        if self.delay and pulse[-self.delay :].any():
-            needed = np.flatnonzero(pulse)[-1] + 1 + self.delay
-            raise InputError(
-                f"the echo ends after {needed} samples, past the window's {len(pulse)}: raise --n"
+        faults, delay = (self.droop_db, self.ripple_deg, glitch), self.delay + lateness * self.jitter
+        if isinstance(shape.pulse, Pulse):
+            late = replace(shape.pulse, delay=shape.pulse.delay + delay)
+            pulse = shape.drifted(late.arriving(*faults, seed), angle)
+        else:
+            pulse = shape.drifted(shape.pulse, angle)
+            if (needed := np.flatnonzero(pulse)[-1] + 1 + self.latest) > len(pulse):
+                raise InputError(
+                    f"the echo ends after {needed} samples, past the window's {len(pulse)}: raise --n"
+                )
+            pulse = delayed_in_window(
+                waveforms.transmit(pulse, *faults, seed) if any(faults) else pulse, delay
             )
         shift: Complex = np.exp(2j * np.pi * self.doppler * np.arange(len(pulse)))
-        return np.roll(pulse, self.delay) * shift
-
-
-class _Shape(NamedTuple):
-    """An ideal pulse, and the seeds of the two directions in which it drifts."""
-
-    pulse: Complex
-    one: int
-    other: int
-
-    def drifted(self, angle: float) -> Complex:
-        pulse = waveforms.drift(self.pulse, DRIFT_RADIUS * math.sin(angle), self.one)
-        return waveforms.drift(pulse, DRIFT_RADIUS * (1 - math.cos(angle)), self.other)
+        return pulse * shift
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,12 +107,13 @@ class Source:
     new_every: int | None = None  # frames until other pulses are drawn
     sample_rate: float | None = None
     seed: int = 0
-    pulses: Sequence[Complex] = ()  # sent in turn, in place of drawn ones
+    pulses: Sequence[Complex | Pulse] = ()  # sent in turn, in place of drawn ones
     alternate: int = 1  # how many drawn pulses take turns
     transmitter: Transmitter = field(default_factory=Transmitter)
     receiver: Receiver = field(default_factory=Receiver)
     intended: Complex | None = None  # this and the options go to the solver with each frame
     options: Options = field(default_factory=Options)
+    ideal: bool = False  # drawn radar pulses are centred and hard-edged, on the samples and on their carrier
 
     def __post_init__(self) -> None:
         check_name(self.stream, "stream")
@@ -103,26 +126,28 @@ class Source:
             raise InputError(
                 "--new-every and --alternate are for drawn pulses: to send files in turn, repeat --pulse"
             )
-        if not all(pulse.any() for pulse in self.pulses):
+        if not all(isinstance(pulse, Pulse) or pulse.any() for pulse in self.pulses):
             raise InputError("the pulse is all zeros: give one that has energy")
         # Faults that do not fit the pulses are named now, and not after the first frames have gone.
         for shape in self._shapes(self._generators()[0]):
-            self.transmitter.echo(shape.pulse, self.transmitter.glitch_every - 1, self.seed)
+            echo = self.transmitter.echo(shape, 0, self.transmitter.glitch_every - 1, self.seed, 1)
+        if self.receiver.trigger_error:
+            self.receiver.measure(echo, self.grid, self.seed)
 
     def frames(self) -> Iterator[tuple[Complex, Real]]:
         """Each true pulse with its measured AF, without end. In a dropout the pulse is all zeros."""
-        draws, noise = self._generators()
+        draws, noise, arrivals = self._generators()
         numbers = count()
         while True:
             shapes = self._shapes(draws)
             for age in count() if self.new_every is None else range(self.new_every):
                 frame = next(numbers)
-                pulse = shapes[age % len(shapes)].drifted(age * self.drift / DRIFT_RADIUS)
+                shape, angle = shapes[age % len(shapes)], age * self.drift / DRIFT_RADIUS
+                pulse = self.transmitter.echo(shape, angle, frame, self.seed, arrivals.random())
                 if self.transmitter.is_off(frame):
                     pulse, af = np.zeros_like(pulse), self._silence(float(np.vdot(pulse, pulse).real), noise)
                 else:
-                    pulse = self.transmitter.echo(pulse, frame, self.seed)
-                    af = self.receiver.measure(pulse, self.grid, noise)
+                    af = self.receiver.measure(pulse, self.grid, noise, gain_seed=self.seed)
                 yield pulse, af if self.snr_db is None else waveforms.add_noise(af, self.snr_db, noise)
 
     def frame(self, seq: int, af: Real) -> Frame:
@@ -141,23 +166,34 @@ class Source:
         )
 
     def _generators(self) -> list[np.random.Generator]:
-        """One for the pulses and one for the noise, so that noise does not change which pulses come."""
-        return np.random.default_rng(self.seed).spawn(2)
+        """For the pulses, the noise and the jitter, so that none of them changes the others."""
+        return np.random.default_rng(self.seed).spawn(3)
 
     def _shapes(self, rng: np.random.Generator) -> list[_Shape]:
-        drawn = (waveforms.random_pulse(self.family, self.grid.n, rng) for _ in range(self.alternate))
+        drawn = (self._draw(rng) for _ in range(self.alternate))
         return [_Shape(pulse, *map(int, rng.integers(2**32, size=2))) for pulse in self.pulses or drawn]
+
+    def _draw(self, rng: np.random.Generator) -> Complex | Pulse:
+        """The end of the window is kept free for the echo's delay, so that every draw fits."""
+        n, latest = self.grid.n, self.transmitter.latest
+        if latest and n - latest < min(LEAST_ROOM, max(n // 2, MIN_RANDOM_N)):
+            raise InputError(
+                f"an echo {latest} samples late leaves no room for a pulse in a window of {n}: raise --n"
+            )
+        if self.family in Pulse.FAMILIES and not self.ideal:
+            return replace(Pulse.random(self.family, n - latest, rng), n=n)
+        return np.pad(waveforms.random_pulse(self.family, n - latest, rng), (0, latest))
 
     def _silence(self, energy: float, rng: np.random.Generator) -> Real:
         """The AF of the receiver's noise alone, next to a pulse of this energy."""
         noise_db = self.receiver.noise_db
         level = 10 ** (SILENCE_DB / 10) / self.grid.n if noise_db is None else 10 ** (noise_db / 10)
         wider, _ = self.grid.surroundings()
-        display = replace(self.receiver, noise_db=None, looks=1)
+        display = replace(self.receiver, noise_db=None, looks=1, trigger_error=0.0)
         af = np.zeros(self.grid.shape)
         for _ in range(self.receiver.looks):
             heard = rng.normal(0, math.sqrt(energy * level / 2), 2 * wider.n).view(np.complex128)
-            af += display.measure(heard, wider, rng)
+            af += display.measure(heard, wider, rng, gain_seed=self.seed)
         return af / self.receiver.looks
 
 
