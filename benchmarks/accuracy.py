@@ -19,11 +19,11 @@ from benchmarks.trials import (
     Case,
     N,
     Outcome,
+    arriving,
     case,
     errors,
     given_pulses,
     parser_for,
-    pulses_of,
     run,
     within,
 )
@@ -45,7 +45,7 @@ def families(arguments: argparse.Namespace) -> None:
         for kept, accuracy, bar in ((1.0, 1e-7, 1e-6), (0.25, 1e-5, 1e-4)):
             print(f"{name}, {kept:.0%} of the entries, accuracy {accuracy:g}: within {bar:g}, median seconds")
             for family in RADAR_FAMILIES:
-                pulses = enumerate(pulses_of(family, arguments.count, arguments.seed))
+                pulses = enumerate(arriving(family, arguments.seed + i) for i in range(arguments.count))
                 cases = (case(x, grid, kept=kept, draw=draw, accuracy=accuracy) for draw, x in pulses)
                 found = run(cases, arguments.processes)
                 seconds = np.median([outcome.seconds for outcome in found])
@@ -67,7 +67,7 @@ def _mixed_cases(count: int, seed: int) -> Iterator[tuple[float | None, Case]]:
     rng = np.random.default_rng(seed)
     grids = (QUARTER_TURN, HALF_TURN, DELAY_DOPPLER, DELAY_DOPPLER)
     for number in range(count):
-        pulse = waveforms.random_pulse(str(rng.choice(waveforms.FAMILIES)), N, seed + number)
+        pulse = arriving(str(rng.choice(waveforms.FAMILIES)), seed + number)
         snr = None if rng.random() < 1 / 3 else float(rng.choice(SNRS))
         kept = 0.5 if rng.random() < 1 / 4 else 1.0
         yield snr, case(pulse, grids[rng.integers(len(grids))], kept=kept, snr=snr, draw=number)
@@ -101,7 +101,7 @@ def status(arguments: argparse.Namespace) -> None:
 
 def undetermined(arguments: argparse.Namespace) -> None:
     count = max(1, arguments.count // 5)
-    pulses = [x for family in waveforms.FAMILIES for x in pulses_of(family, count, arguments.seed)]
+    pulses = [arriving(family, arguments.seed + i) for family in waveforms.FAMILIES for i in range(count)]
     pairs = list(zip(pulses, np.roll(pulses, count, axis=0), strict=True))
     kinds = {
         "every fourth delay": [case(x, DelayDopplerGrid(N, delays=range(4 - N, N, 4))) for x in pulses],

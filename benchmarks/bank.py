@@ -13,10 +13,11 @@ from rocket_fft import c2c
 from scipy import fft
 from threadpoolctl import threadpool_limits
 
-from benchmarks.trials import FIRST_SEED, Outcome, attempt, case, in_fresh_process, transmitted
+from benchmarks.trials import FIRST_SEED, Outcome, attempt, case, chirp_in, in_fresh_process, transmitted
 from wavemax_stream import CrossGrid, waveforms
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.recovery import warm_up
+from wavemax_stream.shifts import modulated
 
 ROWS = np.linspace(-0.2, 0.2, 17)
 GOAL, MOMENTUM, MOST_STEPS = 1e-6, 0.99, 20_000
@@ -53,8 +54,10 @@ def against_griffin_lim(count: int, seed: int) -> None:
         rows = []
         for x in transmitted(count, seed, n):
             grid = CrossGrid(x.intended, dopplers=dopplers)
-            ours = attempt(trial := case(x.pulse, grid, start=x.intended, accuracy=GOAL))
-            rows.append((ours.seconds, ours.error, *griffin_lim(trial.af, grid, x.intended, x.pulse)))
+            # Griffin-Lim has no search, so both start from the intended pulse on the right carrier.
+            start = modulated(x.intended, x.source.carrier)
+            ours = attempt(trial := case(x.pulse, grid, start=start, accuracy=GOAL))
+            rows.append((ours.seconds, ours.error, *griffin_lim(trial.af, grid, start, x.pulse)))
         seconds, errors, their_seconds, their_errors = np.transpose(rows)
         print(f"N = {n}, {name}: {np.median(their_seconds) / np.median(seconds):.1f} times sooner")
         for who, took, left in (("ours", seconds, errors), ("Griffin-Lim", their_seconds, their_errors)):
@@ -76,10 +79,9 @@ def fft_share(n: int) -> float:
     return bare / min(timeit.repeat(lambda: operator.pull_back(x, operator.respond(x)), number=5, repeat=20))
 
 
-def _long_chirp(n: int, seed: int) -> Outcome:
+def _long_chirp(replica: Complex, sent: Complex) -> Outcome:
     attempt(case(small := waveforms.barker(32), CrossGrid(small)))  # loads the kernels
-    chirp = waveforms.lfm(n, 0.4, 1)
-    return attempt(case(waveforms.transmit(chirp, seed=seed), CrossGrid(chirp, dopplers=ROWS)))
+    return attempt(case(sent, CrossGrid(replica, dopplers=ROWS)))
 
 
 def main() -> None:
@@ -92,7 +94,8 @@ def main() -> None:
         against_griffin_lim(arguments.count, arguments.seed)
         print("Share of the bare FFT rate:", ", ".join(f"{fft_share(n):.0%} at {n}" for n in (128, 4096)))
     for n in 4 ** np.arange(4, 9):
-        found, memory = in_fresh_process(_long_chirp, int(n), arguments.seed)
+        chirp = chirp_in(int(n))
+        found, memory = in_fresh_process(_long_chirp, chirp.meant(), chirp.arriving(seed=arguments.seed))
         cost = f"{found.seconds:7.3f} s, {1e6 * found.seconds / (n * np.log2(n)):5.2f} us for each N log2 N"
         print(f"N = {n:6}: {cost}, {memory:4.0f} MiB, error {found.error:.0e}, {found.status}", flush=True)
 

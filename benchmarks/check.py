@@ -1,22 +1,25 @@
 """How close `wavemax check`'s figures come to the truth, and how often their uncertainties cover it.
 
-    python benchmarks/check.py [--trials 200] [--seed 1000] [CASE ...]
+    python benchmarks/check.py [--trials 200] [--seed 1000] [--processes 1] [CASE ...]
 
-Each trial draws a radar pulse, a droop from -0.8 to 1.4 dB and a phase ripple, measures the pulse through a
-noisy receiver, recovers it, and compares its figures with those of the pulse that was sent.
+Each trial draws a physical radar pulse, a droop from -0.8 to 1.4 dB and a phase ripple of 1 to 8 degrees. It
+measures the pulse through a noisy receiver, recovers it, and compares its figures with those of the pulse
+that arrived.
 """
 
 import argparse
 import time
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from wavemax_stream import CrossGrid, DelayDopplerGrid, FrftGrid, recover, relative_error
 from wavemax_stream.analysis import Checker, analyse
-from wavemax_stream.waveforms import RECEIVERS, Receiver, add_noise, random_pulse, transmit
-
-FAMILIES = ("lfm", "nlfm", "phase-coded", "hopped")
+from wavemax_stream.waveforms import RECEIVERS, Pulse, Receiver, add_noise
 
 
 def white(snr_db):
@@ -49,57 +52,91 @@ CASES = {
 }
 
 
-def run(case, trials, first_seed, show_all):
+class Trial(NamedTuple):
+    seconds: tuple[float, float]  # to recover, and to check
+    ratio: float | None  # the true error over the estimated one; None if there are no figures
+    readings: dict[str, tuple[float, float]]  # each figure's error and uncertainty
+    covered_blind: list[bool]
+
+
+@threadpool_limits.wrap(1)
+def trial(case, seed):
     n, make_grid, measure = CASES[case]
-    covered_blind = []
-    errors, spreads, ratios, seconds = defaultdict(list), defaultdict(list), [], np.zeros(2)
-    for seed in range(first_seed, first_seed + trials):
-        rng = np.random.default_rng(seed)
-        intended = random_pulse(FAMILIES[seed % len(FAMILIES)], n, rng)
-        sent, grid = (
-            transmit(intended, rng.uniform(-0.8, 1.4), rng.uniform(1, 8), seed=rng),
-            make_grid(intended),
-        )
-        af = measure(sent, grid, rng)
-        began = time.process_time()
-        result = recover(af, grid, accuracy=1e-6)
-        solved = time.process_time()
-        figures = Checker(intended).check(result, grid, af).figures
-        seconds += solved - began, time.process_time() - solved
-        if figures is None:
-            continue
-        ratios.append(relative_error(sent, result.waveform, grid) / result.error_estimate)
-        blind = Checker(intended).check(result, symmetry=grid.symmetry).figures
-        for name, truth in analyse(sent, intended).items():
-            if truth.value is not None and figures[name].readings:
-                # Where time may run either way, the figure claims only that one of its readings is right.
-                error, spread = min((abs(value - truth.value), u) for value, u in figures[name].readings)
-                errors[name].append(error)
-                spreads[name].append(spread)
-                covered_blind.append(any(abs(v - truth.value) <= u + 1e-9 for v, u in blind[name].readings))
+    rng = np.random.default_rng(seed)
+    pulse = Pulse.random(Pulse.FAMILIES[seed % len(Pulse.FAMILIES)], n, rng)
+    intended, sent = pulse.meant(), pulse.arriving(rng.uniform(-0.8, 1.4), rng.uniform(1, 8), seed=rng)
+    grid = make_grid(intended)
+    af = measure(sent, grid, rng)
+    began = time.process_time()
+    result = recover(af, grid, accuracy=1e-6)
+    solved = time.process_time()
+    figures = Checker(intended).check(result, grid, af).figures
+    seconds = solved - began, time.process_time() - solved
+    if figures is None:
+        return Trial(seconds, None, {}, [])
+    blind = Checker(intended).check(result, symmetry=grid.symmetry).figures
+    readings, covered_blind = {}, []
+    for name, truth in analyse(sent, intended).items():
+        if truth.value is not None and figures[name].readings:
+            # Where time may run either way, the figure claims only that one of its readings is right.
+            readings[name] = min((abs(value - truth.value), u) for value, u in figures[name].readings)
+            covered_blind.append(any(abs(v - truth.value) <= u + 1e-9 for v, u in blind[name].readings))
+    ratio = relative_error(sent, result.waveform, grid) / result.error_estimate
+    return Trial(seconds, ratio, readings, covered_blind)
+
+
+def report(case, found, show_all):
+    """Prints a case's figures, and returns the share of each that is covered."""
+    trials, seconds = len(found), np.sum([one.seconds for one in found], axis=0)
+    ratios = [one.ratio for one in found if one.ratio is not None]
+    if not ratios:
+        print(f"{case}: 0 of {trials} recovered", flush=True)
+        return {}
+    errors, spreads = defaultdict(list), defaultdict(list)
+    for one in found:
+        for name, (error, spread) in one.readings.items():
+            errors[name].append(error)
+            spreads[name].append(spread)
     print(
         f"{case}: {len(ratios)} of {trials} recovered; true over estimated error {np.median(ratios):.2f}; "
         f"checking takes {seconds[1] / seconds[0]:.2f} of the recovery's {seconds[0] / trials:.2f} s"
     )
     covered = {name: np.mean(np.array(errors[name]) <= np.add(spreads[name], 1e-9)) for name in errors}
-    for name in errors if show_all else ("droop_db", "phase_error_rms_deg"):
+    for name in (name for name in errors if show_all or name in ("droop_db", "phase_error_rms_deg")):
         print(
             f"  {name:<40} covered {covered[name]:6.1%}  worst error {max(errors[name]):.2g}  "
             f"median uncertainty {np.median(spreads[name]):.2g}"
         )
     worst = min(covered, key=covered.get)
     print(f"  all figures: covered {np.mean([*covered.values()]):.1%}, least {worst} {covered[worst]:.1%}")
-    print(
-        f"  all figures, from the waveform and its error estimate alone: covered {np.mean(covered_blind):.1%}"
-    )
+    blind = np.mean([hit for one in found for hit in one.covered_blind])
+    print(f"  all figures, from the waveform and its error estimate alone: covered {blind:.1%}", flush=True)
+    return covered
 
 
-if __name__ == "__main__":
+def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1000)
+    parser.add_argument("--processes", type=int, default=1, help="the figures do not depend on it")
     parser.add_argument("--all", action="store_true", help="print every figure")
     arguments = parser.parse_args()
-    for chosen in arguments.cases or CASES:
-        run(chosen, arguments.trials, arguments.seed, arguments.all)
+    if unknown := [case for case in arguments.cases if case not in CASES]:
+        parser.error(f"unknown case {unknown[0]}: use one of {', '.join(CASES)}")
+    if min(arguments.trials, arguments.processes) < 1:
+        parser.error("--trials and --processes must be 1 or more")
+    seeds, shares, empty = range(arguments.seed, arguments.seed + arguments.trials), [], []
+    with ProcessPoolExecutor(arguments.processes) as pool:
+        each = map if arguments.processes == 1 else pool.map
+        for case in arguments.cases or CASES:
+            covered = report(case, list(each(partial(trial, case), seeds)), arguments.all)
+            shares += [(share, name, case) for name, share in covered.items()]
+            empty += [] if covered else [case]
+    worst = "{:.1%}, of {} in {}".format(*min(shares)) if shares else "unknown"
+    missing = f"; nothing was recovered in {', '.join(empty)}" if empty else ""
+    print(f"Worst coverage over all cases and figures: {worst}{missing}")
+
+
+if __name__ == "__main__":
+    main()

@@ -16,12 +16,12 @@ from pathlib import Path
 import numpy as np
 
 from tests.services.running import PATIENCE, Pipeline, receive
-from wavemax_stream import DelayDopplerGrid, FrftGrid, waveforms
-from wavemax_stream.waveforms import Receiver, transmit
+from wavemax_stream import DelayDopplerGrid, FrftGrid
+from wavemax_stream.waveforms import Pulse, Receiver
 from wavemax_stream.wire import Result
 
 GRID, RECEIVER = DelayDopplerGrid(64), Receiver(floor_db=-60)
-PULSE = transmit(waveforms.nlfm(GRID.n), seed=11)
+PULSE = Pulse.random("nlfm", GRID.n, 11).arriving(seed=11)
 HARD = FrftGrid(512, np.linspace(0, np.pi, 128, endpoint=False))
 HARD_FRAMES = 4
 
@@ -36,7 +36,7 @@ def started(*flags: str, nodes: int = 1) -> Iterator[Pipeline]:
 
 
 def shares() -> None:
-    codes = [transmit(waveforms.random_pulse("phase-coded", HARD.n, k), seed=k) for k in range(HARD_FRAMES)]
+    codes = [Pulse.random("phase-coded", HARD.n, k).arriving(seed=k) for k in range(HARD_FRAMES)]
     for nodes in (1, 2):
         with (
             started(nodes=nodes) as pipeline,
@@ -99,7 +99,9 @@ def freezes() -> None:
 
 def deadline() -> None:
     grid = DelayDopplerGrid(4096, dopplers=np.arange(-256, 256) / 8192)
-    af = grid.ambiguity(transmit(waveforms.random_code(grid.n, 200, seed=13), seed=13)).astype(np.float32)
+    chips = tuple(np.pi * np.random.default_rng(13).integers(2, size=200))
+    code = Pulse(grid.n, 700, 2000, chips=chips, delay=0.3, carrier=0.007)
+    af = grid.ambiguity(code.arriving(seed=13)).astype(np.float32)
     with started() as pipeline, pipeline.subscriber() as subscriber, pipeline.sender() as sender:
         sender.send(af, grid, options={"deadline": 3})
         (result,) = receive(subscriber, 1)

@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import cycle, product
 from pathlib import Path
 
@@ -22,10 +23,9 @@ from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.files import Hints, read_ambiguity
 from wavemax_stream.grids import BuiltInGrid
 from wavemax_stream.recovery import warm_up
-from wavemax_stream.waveforms import RECEIVERS, Receiver, random_pulse, transmit
+from wavemax_stream.waveforms import RECEIVERS, Pulse, Receiver
 
 N, RATE = 64, 1e7
-FAMILIES = ("lfm", "nlfm", "phase-coded", "hopped")
 ALL_RECEIVERS = RECEIVERS | {"clean": Receiver(), "one look": Receiver(noise_db=-40)}
 SCALES: dict[str, Callable[[Real], Real]] = {
     "power": lambda power: power,
@@ -51,11 +51,12 @@ FORMS: dict[str, tuple[Callable[[Complex], BuiltInGrid], bool]] = {
 
 def verdict(folder: Path, form: str, family: str, receiver: Receiver, scale: str, seed: int) -> str:
     make_grid, with_axes = FORMS[form]
-    intended = random_pulse(family, N, seed)
-    grid, sent = make_grid(intended), transmit(intended, seed=seed)
+    pulse = Pulse.random(family, N, seed)
+    grid = make_grid(pulse.meant())
     settings = grid.arguments()
     if "replica" in settings:
-        sent = np.roll(sent, 3) * np.exp(2j * np.pi * 0.03 * np.arange(N))
+        pulse = replace(pulse, delay=pulse.delay + 3, carrier=pulse.carrier + 0.03)
+    sent = pulse.arriving(seed=seed)
     power = receiver.measure(sent, grid, seed)
     axes = {"angles": 1, "delays": 1 / RATE, "dopplers": RATE}
     true_axes = {name: getattr(grid, name) for name in axes if hasattr(grid, name)}
@@ -70,7 +71,7 @@ def verdict(folder: Path, form: str, family: str, receiver: Receiver, scale: str
     found = afs[0] / afs[0].max()
     same = found.shape == power.shape and np.allclose(found, power / power.max())
     placed = same and all(np.allclose(getattr(afs.grid, name), axis) for name, axis in true_axes.items())
-    holds = afs.grid.n >= np.ptp(np.flatnonzero(sent)) + 1 and not getattr(afs.grid, "periodic", False)
+    holds = afs.grid.n >= pulse.length and not getattr(afs.grid, "periodic", False)
     return "right" if placed and holds else f"wrong: {'; '.join(afs.assumptions)}"
 
 
@@ -86,7 +87,7 @@ def main() -> None:
     for form in (form for form in FORMS if arguments.only in form):
         counts: Counter[str] = Counter()
         seconds = []
-        cases = zip(product(range(arguments.pulses), FAMILIES, ALL_RECEIVERS), cycle(SCALES))
+        cases = zip(product(range(arguments.pulses), Pulse.FAMILIES, ALL_RECEIVERS), cycle(SCALES))
         for seed, ((_, family, receiver), scale) in enumerate(cases, arguments.seed):
             with tempfile.TemporaryDirectory() as folder:
                 began = time.process_time()

@@ -28,7 +28,7 @@ from benchmarks.trials import (
 from wavemax_stream import CrossGrid, DelayDopplerGrid, FrftGrid, Tracker, recover, relative_error
 from wavemax_stream.arrays import Complex
 from wavemax_stream.grids import Grid
-from wavemax_stream.waveforms import RECEIVERS, Receiver, add_noise, transmit
+from wavemax_stream.waveforms import RECEIVERS, Receiver, add_noise
 
 SHORT = 64
 PLANE, SLICES = DelayDopplerGrid(SHORT), FrftGrid(SHORT, HALF_TURN.angles)
@@ -119,8 +119,7 @@ def iq_error(pulse: Complex, receiver: Receiver) -> float:
 def _echo(sent: Sent) -> Complex:
     """Late and shifted, in a window half as long again."""
     rng, n = np.random.default_rng(sent.seed), 3 * len(sent.pulse) // 2
-    delay = rng.integers(n - len(sent.pulse) + 1)
-    late = np.pad(sent.pulse, (delay, n - len(sent.pulse) - delay))
+    late = replace(sent.source, n=n, delay=rng.uniform(0, n - len(sent.pulse))).arriving(seed=sent.seed)
     return np.asarray(late * np.exp(2j * np.pi * rng.uniform(-0.1, 0.1) * np.arange(n)))
 
 
@@ -156,7 +155,7 @@ def intended(arguments: argparse.Namespace) -> None:
     for name, grid in GRIDS.items():
         misses = []
         for x in transmitted(arguments.count, arguments.seed):
-            faulty = transmit(x.intended, glitch=5, seed=x.seed)
+            faulty = x.source.arriving(glitch=5, seed=x.seed)
             result = recover(add_noise(grid.ambiguity(faulty), 40, x.seed), grid, intended=x.intended)
             misses.append(relative_error(faulty, result.waveform, grid) / np.linalg.norm(faulty - x.pulse))
         worst = f"{np.median(misses):.3f} by the median and {max(misses):.2f} at worst"

@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import psutil
 
+from benchmarks.trials import chirp_in
 from tests.services.running import Pipeline, receive
 from wavemax_stream import CrossGrid, DelayDopplerGrid, FrftGrid, relative_error, waveforms
 from wavemax_stream.arrays import Complex, Real
@@ -134,8 +135,8 @@ def measure_rates(cold: Sequence[Complex], frames: int) -> None:
 
 
 def measure_filter_bank(frames: int, earlier: Path | None) -> None:
-    chirp, rng = waveforms.lfm(128, duration=1.0), np.random.default_rng(7)
-    sent, bank = waveforms.transmit(chirp, seed=rng), CrossGrid(chirp, dopplers=np.linspace(-0.25, 0.25, 17))
+    chirp, rng = chirp_in(128), np.random.default_rng(7)
+    sent, bank = chirp.arriving(seed=rng), CrossGrid(chirp.meant(), dopplers=np.linspace(-0.25, 0.25, 17))
     afs = [waveforms.add_noise(bank.ambiguity(sent), 40, rng) for _ in range(frames)]
     with started(1) as pipeline:
         stream(pipeline.wait_ready(), "bank", afs[:2], 1, bank)

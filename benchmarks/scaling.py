@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.trials import FIRST_SEED, HALF_TURN, Outcome, attempt, case, in_fresh_process
+from benchmarks.trials import FIRST_SEED, HALF_TURN, Outcome, arriving, attempt, case, in_fresh_process
 from wavemax_stream import DelayDopplerGrid, FrftGrid, waveforms
 from wavemax_stream.arrays import Complex
 from wavemax_stream.grids import Grid
@@ -46,7 +46,7 @@ def main() -> None:
     for name, grid_for in GRIDS.items():
         for family in ("smooth", "phase-coded"):
             for n in arguments.sizes:
-                pulse = waveforms.random_pulse(family, n, arguments.seed)
+                pulse = arriving(family, arguments.seed, n)
                 report(f"{name}, {family}, N = {n}", pulse, grid_for(n), arguments.deadline)
     if arguments.chirp:
         chirp = np.load(arguments.chirp).astype(np.complex128)

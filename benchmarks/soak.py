@@ -24,9 +24,10 @@ import numpy as np
 import psutil
 
 from benchmarks.traffic import Offer, exchange
+from benchmarks.trials import chirp_in
 from tests.services.running import PATIENCE, Pipeline
 from wavemax_stream import CrossGrid, DelayDopplerGrid, FrftGrid, waveforms
-from wavemax_stream.waveforms import Receiver, transmit
+from wavemax_stream.waveforms import Pulse, Receiver
 
 SERVICES = ("ingest", "solve", "publish")
 N = 32
@@ -44,15 +45,15 @@ SAMPLE_EVERY = 500
 
 def testbed(seed: int) -> Iterator[Offer]:
     rng, receiver = np.random.default_rng(seed), Receiver(floor_db=-50)
-    chirp, auto = waveforms.lfm(N), DelayDopplerGrid(N, periodic=True)
-    bank, sent = CrossGrid(chirp, dopplers=np.arange(-8, 9) / N), transmit(chirp, seed=rng)
+    chirp, auto = Pulse.random("lfm", N, rng), DelayDopplerGrid(N, periodic=True)
+    bank, sent = CrossGrid(chirp.meant(), dopplers=np.arange(-8, 9) / N), chirp.arriving(seed=rng)
     wander = (waveforms.drift(sent, 0.02 * np.sin(2 * np.pi * k / 500), seed=seed) for k in range(500))
-    codes = [transmit(waveforms.random_code(N, seed=rng), seed=rng) for _ in range(8)]
+    codes = [Pulse.random("phase-coded", N, rng).arriving(seed=rng) for _ in range(8)]
     on = cycle([receiver.measure(codes[0], auto, rng) for _ in range(101)])
     drifting = cycle([receiver.measure(pulse, bank, rng) for pulse in wander])
     agile = cycle([receiver.measure(code, auto, rng) for _ in range(25) for code in codes])
-    short = CrossGrid(waveforms.lfm(16), dopplers=np.arange(-4, 5) / 16)
-    clean = Offer("clean", short.ambiguity(transmit(short.replica, seed=rng)), short)
+    short = CrossGrid(chirp_in(16).meant(), dopplers=np.arange(-4, 5) / 16)
+    clean = Offer("clean", short.ambiguity(chirp_in(16).arriving(seed=rng)), short)
     for turn in count():
         yield from [clean] * CLEAN_FRAMES
         yield Offer("drifting", next(drifting), bank)
@@ -63,7 +64,7 @@ def testbed(seed: int) -> Iterator[Offer]:
             noise = rng.normal(size=2 * N).view(complex) * np.linalg.norm(codes[0]) * 4e-4
             yield Offer("dropouts", auto.ambiguity(noise), auto)
         if turn % HARD_EVERY_TURNS == 0:
-            code = transmit(waveforms.random_pulse("phase-coded", HARD.n, rng), seed=rng)
+            code = Pulse.random("phase-coded", HARD.n, rng).arriving(seed=rng)
             yield Offer("hard", HARD.ambiguity(code), HARD)
 
 

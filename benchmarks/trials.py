@@ -15,6 +15,7 @@ from wavemax_stream import DelayDopplerGrid, FrftGrid, Tracker, relative_error, 
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.grids import Grid
 from wavemax_stream.recovery import warm_up
+from wavemax_stream.waveforms import Pulse
 
 N = 128
 QUARTER_TURN = FrftGrid(N, np.linspace(np.pi / 4, 3 * np.pi / 4, 43))
@@ -22,7 +23,7 @@ HALF_TURN = FrftGrid(N, np.arange(43) * np.pi / 43)
 DELAY_DOPPLER = DelayDopplerGrid(N)
 GRIDS: dict[str, Grid] = {"FrFT": HALF_TURN, "delay-Doppler": DELAY_DOPPLER}
 RADAR_FAMILIES = tuple(family for family in waveforms.FAMILIES if family != "smooth")
-SENT = ("lfm", "nlfm", "phase-coded", "hopped")
+SENT = Pulse.FAMILIES
 # The solver's constants were chosen on seeds below 1000.
 FIRST_SEED = 50_000
 Value = TypeVar("Value")
@@ -39,6 +40,7 @@ class Sent(NamedTuple):
     intended: Complex
     pulse: Complex
     seed: int
+    source: Pulse  # the same in continuous time, to sample with other faults
 
 
 class Outcome(NamedTuple):
@@ -92,13 +94,24 @@ def _peak_memory() -> float:
 
 
 def pulses_of(family: str, count: int, seed: int, n: int = N) -> list[Complex]:
+    """Ideal pulses in the middle of the window, as the paper has them."""
     return [waveforms.random_pulse(family, n, seed + number) for number in range(count)]
 
 
 def transmitted(count: int, seed: int, n: int = N, families: Sequence[str] = SENT) -> list[Sent]:
-    """`count` pulses of the families in turn, each with 0.5 dB of droop and 5 degrees of ripple."""
-    meant = (waveforms.random_pulse(families[i % len(families)], n, seed + i) for i in range(count))
-    return [Sent(x, waveforms.transmit(x, seed=seed + i), seed + i) for i, x in enumerate(meant)]
+    """`count` physical pulses of the families in turn, each with 0.5 dB of droop and 5 degrees of ripple."""
+    drawn = (Pulse.random(families[i % len(families)], n, seed + i) for i in range(count))
+    return [Sent(x.meant(), x.arriving(seed=seed + i), seed + i, x) for i, x in enumerate(drawn)]
+
+
+def arriving(family: str, seed: int, n: int = N) -> Complex:
+    """A pulse of any family. The radar families are physical, and the others have no continuous form."""
+    return transmitted(1, seed, n, [family])[0].pulse if family in SENT else pulses_of(family, 1, seed, n)[0]
+
+
+def chirp_in(n: int) -> Pulse:
+    """A linear chirp that all but fills `n` samples, between them and off its carrier."""
+    return Pulse(n, 2, n - 5, sweep=0.4, delay=0.3, carrier=0.007)
 
 
 def errors(outcomes: Sequence[Outcome]) -> Real:
