@@ -16,7 +16,7 @@ from wavemax_services.runtime.settings import Limits
 from wavemax_stream import __version__
 
 # Here `output` names a file, which the setting for the pipeline's endpoint must not reach.
-NOT_GENERAL = {("recover", "output"), ("ambiguity", "output")}
+NOT_GENERAL = {("recover", "output"), ("ambiguity", "output"), ("design", "output")}
 # These defaults now depend on newer flags, so they are declared as None. A test below checks their effect.
 WORKED_OUT = {"simulate": ("--drift", "--family", "--n")}
 WORKED_OUT |= dict.fromkeys(("run", "ingest"), ("--overload", "--max-wait", "--time-limit"))
@@ -60,8 +60,9 @@ def test_simulate_still_acts_on_the_released_defaults():
     assert simulated() == simulated("--drift=0.002", "--family=nlfm", "--n=128")
 
 
-def test_the_ingester_still_acts_on_the_released_defaults(release):
-    flags = load(release / "commands.json")["ingest"]["flags"]
+def test_the_ingester_still_acts_on_the_released_defaults():
+    """Later releases declare these as None, so only the first one's folder has the values."""
+    flags = load(Path(__file__).parent / "pinned/0.1.0/commands.json")["ingest"]["flags"]
     names = {flag[2:].replace("-", "_"): flag for flag in WORKED_OUT["ingest"]}
     for command in ("run", "ingest"):
         parsed = parse(command, [])

@@ -9,6 +9,7 @@ from tests.released.compare import losses
 from tests.released.samples import GRIDS, PULSES
 from tests.released.session import unpacked
 from wavemax_stream.files import RecordingReader
+from wavemax_stream.options import Options
 from wavemax_stream.wire import decode_frame, decode_result, encode_frame, encode_result
 
 # Before the first record, and before each payload.
@@ -57,13 +58,21 @@ def test_a_result_means_what_it_meant(release):
             assert getattr(result, key) == fields[key]
 
 
-@pytest.mark.parametrize(
-    ("kind", "decode", "encode"),
-    [("af", decode_frame, encode_frame), ("result", decode_result, encode_result)],
-)
-def test_a_message_is_written_as_before(release, kind, decode, encode):
+def frame_again(message):
+    """An option at its default is written only if the sender named it, which a decoded frame does not say."""
+    options = msgpack.unpackb(message).get("options", {})
+    named = [key for key, value in options.items() if value == getattr(Options(), key)]
+    return encode_frame(decode_frame(message), named)
+
+
+def result_again(message):
+    return encode_result(decode_result(message))
+
+
+@pytest.mark.parametrize(("kind", "again"), [("af", frame_again), ("result", result_again)])
+def test_a_message_is_written_as_before(release, kind, again):
     for message in recorded(release, kind):
-        old, new = msgpack.unpackb(message), msgpack.unpackb(encode(decode(message)))
+        old, new = msgpack.unpackb(message), msgpack.unpackb(again(message))
         assert losses(old, new) == []
         # A released ingester passes over an unknown key, but refuses an unknown option.
         assert new.get("options") == old.get("options")
