@@ -92,6 +92,7 @@ def test_a_fractional_delay_the_instruments_errors_and_the_tolerance_reach_the_f
         ("--echo-doppler 1e6", "cycles a sample"),
         ("--integrate 0", "integrate"),
         ("--echo-delay nan", "delay is nan"),
+        ("--echo-delay -1", "delay is -1"),
         ("--jitter inf", "jitter is inf"),
         ("--n 32 --jitter 30", "raise --n"),
         ("--trigger-error 0.1", "give a replica"),

@@ -81,10 +81,10 @@ def simulate(
         int, flag(TRANSMITTER, "N", "Frames with a pulse before each dropout.", least=1)
     ] = 100,
     echo_delay: Annotated[
-        float, flag(TRANSMITTER, "SAMPLES", "The pulse arrives this late. It may have a fraction.", least=0)
+        float, flag(TRANSMITTER, "SAMPLES", "The pulse arrives this late. It may have a fraction.")
     ] = 0,
     jitter: Annotated[
-        float, flag(TRANSMITTER, "SAMPLES", "Each pulse is later still, at random, by up to this.", least=0)
+        float, flag(TRANSMITTER, "SAMPLES", "Each pulse is later still, at random, by up to this.")
     ] = 0,
     echo_doppler: Annotated[float, flag(TRANSMITTER, "CYCLES", "Its Doppler shift, in cycles a sample.")] = 0,
     receiver: Annotated[list[str] | None, flag(RECEIVER, "NAME", RECEIVERS_HELP)] = None,
