@@ -35,7 +35,7 @@ from wavemax_stream.recovery import least_squares, solving, target, tracking
 from wavemax_stream.recovery.denoise import Estimate
 from wavemax_stream.recovery.search import base, delay_doppler, dips, frft
 from wavemax_stream.recovery.search.descent import Descent
-from wavemax_stream.recovery.target import View
+from wavemax_stream.recovery.model.target import View
 from wavemax_stream.recovery.verdict import Coverage
 
 DEADLINE, FRAMES = 8.0, 30

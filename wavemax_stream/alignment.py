@@ -95,6 +95,13 @@ def aligned(moving: Complex, target: Complex, grid: Grid, tolerance: float, is_n
     return match.waveform[_window(grid.n)] * norm
 
 
+def laid_on(pulse: Complex, waveform: Complex, grid: Grid) -> Complex:
+    """`pulse` at the scale, phase, delay and carrier of `waveform`, even where the grid shows those."""
+    margin, norm = len(pulse) // 2 * (grid.symmetry is not Symmetry.CYCLIC), np.linalg.norm(waveform)
+    moving, target = np.pad(pulse / np.linalg.norm(pulse), margin), np.pad(waveform / norm, margin)
+    return np.asarray(norm * _closest(moving, target).waveform[margin : margin + len(pulse)])
+
+
 def rough_distance(waveform: Complex, other: Complex, grid: Grid) -> float:
     """As `relative_error` to two digits, and many times sooner where the waveforms are alike."""
     norm = float(np.linalg.norm(waveform))

@@ -31,3 +31,8 @@ def as_waveform(values: ArrayLike, name: str, n: int | None = None) -> Complex:
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity: give finite samples")
     return np.array(array, dtype=np.complex128)
+
+
+def white_rows(shape: tuple[int, ...], rng: np.random.Generator) -> Complex:
+    """Rows of white noise with a mean energy of 1."""
+    return np.asarray((rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2 * shape[-1]))

@@ -101,3 +101,18 @@ def gaussian_excess(x: Complex) -> float:
     high = np.fft.ifft(np.fft.fft(x) * (2 * np.pi * np.fft.fftfreq(len(x))))
     area = np.vdot(late, late).real * np.vdot(high, high).real - np.vdot(late, high).real ** 2
     return 2 * math.sqrt(max(area, 0)) / (float(np.vdot(x, x).real) or 1.0) - 1
+
+
+def unseen_changes(x: Complex) -> Complex:
+    """As rows, how `x` changes with its phase, its carrier and its delay. None is a fault of the pulse."""
+    by_delay = np.fft.ifft(np.fft.fft(x) * np.fft.fftfreq(len(x)))
+    return np.asarray(1j * np.array([x, x * np.linspace(-1, 1, len(x)), by_delay]))
+
+
+def slow_gains(x: Complex, count: int) -> Complex:
+    """Rows of x * cos(pi k u) for k = 1 to `count`, where u runs from 0 to 1 over the pulse."""
+    energy = np.cumsum(np.abs(x) ** 2)
+    # A flat pulse has 2% of its energy in the first 2% of its length, and noise hardly moves that place.
+    first, last = np.interp([0.02, 0.98], energy / energy[-1], np.arange(len(x)) + 0.5)
+    progress = np.clip(0.02 + 0.96 * (np.arange(len(x)) - first) / max(last - first, 1), 0, 1)
+    return np.asarray(x * np.cos(np.pi * np.outer(np.arange(1, count + 1), progress)))

@@ -8,7 +8,7 @@ from tests.grids.test_grids import GRIDS, noise
 from wavemax_stream import FrftGrid
 from wavemax_stream.grids.frft.operator import FrftOperator
 from wavemax_stream.grids.kernels import calls
-from wavemax_stream.recovery.target import Target, View
+from wavemax_stream.recovery.model.target import Target, View
 
 
 def whole_view(grid, pulse):

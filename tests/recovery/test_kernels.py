@@ -13,7 +13,7 @@ from wavemax_stream.recovery.noise import Noise
 from wavemax_stream.recovery.search import search_for
 from wavemax_stream.recovery.search.descent import Descent
 from wavemax_stream.recovery.search.spectral import spectral_start
-from wavemax_stream.recovery.target import Target
+from wavemax_stream.recovery.model.target import Target
 
 GRIDS = [FrftGrid(8, np.arange(9) * np.pi / 9), DelayDopplerGrid(8)]
 

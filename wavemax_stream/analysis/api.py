@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from wavemax_stream.analysis.bench import Bench, Values
 from wavemax_stream.analysis.figures import BY_NAME, QUANTITIES, Figure, Quantity, Reading, is_physical
 from wavemax_stream.analysis.placement import Placement, place
-from wavemax_stream.analysis.plausible import PlausibleErrors
+from wavemax_stream.analysis.plausible import Plausible, PlausibleErrors, blind
 from wavemax_stream.analysis.uncertainty import reading
 from wavemax_stream.arrays import Complex, as_waveform
 from wavemax_stream.errors import InputError
@@ -92,32 +92,40 @@ def analyse(
 
     intended         the pulse that was meant, of the same length; without it, the pulse is its own filter
     grid             the grid that it was recovered on; without one, the waveform is taken as it stands
-    af               the measurement, as a squared magnitude; its noise shows where the error lies
+    af               the measurement, as a squared magnitude; the figures then rest on it, with no prior
     symmetry         what the measurement could not show, if there is no grid to say so
     error            the recovery's `error_estimate`
     sample_rate      in hertz
     between_samples  whether sidelobes between samples count; by default, unless each sample is a chip
     errors           kept from call to call, it spares a stream most of the work on uncertainties
     """
-    pulse = _unit(as_waveform(waveform, "the waveform", None if grid is None else grid.n), "the waveform")
-    meant = (
-        None if intended is None else _unit(as_waveform(intended, "the intended pulse"), "the intended pulse")
-    )
+    pulse = unit(waveform, "the waveform", None if grid is None else grid.n)
+    if not 0 <= error < math.inf:
+        raise InputError(f"error is {error}: give the recovery's error estimate, or 0 for an exact waveform")
+    plausible = None
+    if error and grid is not None and af is not None:
+        plausible = (errors or PlausibleErrors()).measured(pulse, error, grid, af)
+    symmetry = symmetry or (Symmetry.PHASE if grid is None else grid.symmetry)
+    return analysed(plausible or blind(pulse, error), intended, symmetry, sample_rate, between_samples)
+
+
+def analysed(
+    plausible: Plausible,
+    intended: ArrayLike | None,
+    symmetry: Symmetry,
+    sample_rate: float | None,
+    between_samples: bool | None = None,
+) -> Analysis:
+    """As `analyse`, for a pulse whose errors have been drawn."""
+    pulse, meant = plausible.pulse, None if intended is None else unit(intended, "the intended pulse")
     if meant is not None and len(meant) != len(pulse):
         raise InputError(
             f"the intended pulse has {len(meant)} samples and the waveform {len(pulse)}: "
             "give both at one length and sample rate"
         )
-    if not 0 <= error < math.inf:
-        raise InputError(f"error is {error}: give the recovery's error estimate, or 0 for an exact waveform")
     if sample_rate is not None and not 0 < sample_rate < math.inf:
         raise InputError(f"the sample rate is {sample_rate}: give a number of hertz above 0")
-
-    symmetry = symmetry or (Symmetry.PHASE if grid is None else grid.symmetry)
-    pulses = pulse[None]
-    if error:
-        drawn = (errors or PlausibleErrors()).draw(pulse, error, symmetry, grid, af)
-        pulses = np.concatenate([pulses, pulse + drawn, pulse - drawn])
+    pulses = np.vstack([pulse, pulse + plausible.errors, pulse - plausible.errors])
     margin = 0 if symmetry is Symmetry.CYCLIC or meant is None else len(pulse) // 2
     meant = None if meant is None else np.pad(meant, margin)
     benches = tuple(
@@ -127,7 +135,9 @@ def analyse(
     return Analysis(benches[0].laid[0].copy(), meant, margin, sample_rate, len(benches) > 1, benches)
 
 
-def _unit(pulse: Complex, name: str) -> Complex:
+def unit(waveform: ArrayLike, name: str, n: int | None = None) -> Complex:
+    """At unit energy."""
+    pulse = as_waveform(waveform, name, n)
     if not pulse.any():
         raise InputError(f"{name} is all zeros: give a pulse that has energy")
     pulse = pulse / np.abs(pulse).max()

@@ -1,25 +1,32 @@
 """Whether a transmitter passes: a recovery's figures, held against limits."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wavemax_stream.analysis.api import Analysis, analyse
+from wavemax_stream.alignment import aligned
+from wavemax_stream.analysis.api import Analysis, analysed, unit
 from wavemax_stream.analysis.figures import BY_NAME, Figure, is_physical
 from wavemax_stream.analysis.limits import Limit, State
-from wavemax_stream.analysis.plausible import PlausibleErrors
+from wavemax_stream.analysis.placement import POOR_MATCH
+from wavemax_stream.analysis.plausible import Plausible, PlausibleErrors, blind
 from wavemax_stream.arrays import Complex, as_waveform
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Grid, Symmetry
+from wavemax_stream.options import Options
 from wavemax_stream.result import Status
+from wavemax_stream.sample_noise import sample_noise
 
 # Sample rates this close are one rate, written with different numbers of digits.
 SAME_RATE = 1e-6
+# The intervals of a waveform that a prior has shaped are this many times wider than the noise alone makes them.
+PRIOR_BIAS = 1.5
 
+_MAY_BE_NOISE = "the pulse has neither edges nor a band, so only a matching --intended can tell it from noise"
 _MEANINGS: dict[str, str] = {
     Status.AMBIGUOUS: "clearly different waveforms fit the measurement",
     Status.UNCONVERGED: "the best waveform found does not explain the measurement",
@@ -46,7 +53,7 @@ class Check:
     figures: Analysis | None
     states: Mapping[Limit, State]
     status: str
-    reason: str | None = None  # why there are no figures
+    reason: str | None = None  # why there are no figures, or why none can pass
 
     @property
     def verdict(self) -> State:
@@ -63,7 +70,7 @@ class Check:
         told = f"{limit.name} is {figure}, and must be {limit.in_words()}"
         if state is not State.UNKNOWN:
             return told
-        return f"{told}: {figure.unknown or 'the measurement is too uncertain to tell'}"
+        return f"{told}: {figure.unknown or self.reason or 'the measurement is too uncertain to tell'}"
 
     def findings(self) -> list[str]:
         """All that keeps the pulse from passing."""
@@ -75,10 +82,11 @@ class Check:
 class Checker:
     """Holds pulse after pulse against one intended pulse and one set of limits. Use it from one thread.
 
-    intended     the pulse that was meant
-    limits       `Limit`s, or text such as "droop_db=-0.5:0.5"
-    sample_rate  that of the intended pulse, in hertz
-    pad          whether a shorter intended pulse is to be filled out with dead time
+    intended      the pulse that was meant
+    limits        `Limit`s, or text such as "droop_db=-0.5:0.5"
+    sample_rate   that of the intended pulse, in hertz
+    pad           whether a shorter intended pulse is to be filled out with dead time
+    tolerance_db  how far the calibration may be off; a result's own tolerance counts if it is larger
     """
 
     def __init__(
@@ -90,7 +98,7 @@ class Checker:
         pad: bool = False,
         tolerance_db: float = 0.0,
     ) -> None:
-        self.tolerance_db = tolerance_db
+        self.tolerance_db = Options(tolerance_db=tolerance_db).tolerance_db
         self.intended = None if intended is None else as_waveform(intended, "the intended pulse")
         if self.intended is not None and not self.intended.any():
             raise InputError("the intended pulse is all zeros: give a pulse that has energy")
@@ -125,18 +133,44 @@ class Checker:
         if not result.waveform.any() or not math.isfinite(result.error_estimate or 0):
             reason = "its error is unknown" if result.waveform.any() else "the waveform is all zeros"
             return Check(None, dict.fromkeys(self.limits, State.UNKNOWN), "unusable", reason)
-        figures = analyse(
-            result.waveform,
-            meant,
-            grid=grid,
-            af=af,
-            symmetry=symmetry or (Symmetry.WINDOWED if grid is None else grid.symmetry),
-            error=result.error_estimate or 0.0,
-            sample_rate=rate,
-            errors=self._errors,
-        )
+        symmetry = symmetry or (Symmetry.WINDOWED if grid is None else grid.symmetry)
+        pulse = unit(result.waveform, "the waveform", None if grid is None else grid.n)
+        for plausible in self._plausible(pulse, result, grid, af):
+            check = self._judged(analysed(plausible, meant, symmetry, rate), str(result.status), pulse)
+            if check.verdict is State.FAIL:
+                break
+        return check
+
+    def _plausible(
+        self, pulse: Complex, result: Outcome, grid: Grid | None, af: ArrayLike | None
+    ) -> Iterator[Plausible]:
+        """What the check may rest on. The first that fails decides, or else the last."""
+        stated = result.error_estimate or 0.0
+        error = max(getattr(result, "error_without_prior", None) or 0.0, stated)
+        tolerance_db = max(self.tolerance_db, getattr(result, "tolerance_db", None) or 0.0)
+        alone = None
+        if (error or tolerance_db) and grid is not None and af is not None:
+            alone = self._errors.measured(pulse, error, grid, af, tolerance_db)
+        is_mean = (getattr(result, "frames", None) or 1) > 1
+        if alone:
+            yield alone
+        error *= PRIOR_BIAS if error > 1.1 * stated else 1.0
+        if alone and is_mean and not tolerance_db:
+            # One frame's errors have the shape of the mean's.
+            same_way = aligned(pulse, alone.pulse, grid, error) if grid else pulse
+            yield Plausible(same_way, alone.errors * min(error / (alone.error or 1.0), 1.0))
+        elif not alone or is_mean or alone.error > 2 * error:
+            # The AF at hand may be a thinned copy of the one that was solved.
+            yield blind(pulse, error, tolerance_db)
+
+    def _judged(self, figures: Analysis, status: str, pulse: Complex) -> Check:
         states = {limit: limit.judge(figures[limit.name]) for limit in self.limits}
-        return Check(figures, states, str(result.status))
+        if State.PASS in states.values() and _may_be_noise(pulse, figures):
+            unsure = {
+                limit: State.UNKNOWN if state is State.PASS else state for limit, state in states.items()
+            }
+            return Check(figures, unsure, status, _MAY_BE_NOISE)
+        return Check(figures, states, status)
 
     def rate_for(self, sample_rate: float | None) -> float | None:
         """The one rate of a waveform and the intended pulse. Raises InputError if they differ."""
@@ -165,6 +199,13 @@ class Checker:
                 f"give both at one length and sample rate{remedy}"
             )
         return np.pad(self.intended, (0, n - length))
+
+
+def _may_be_noise(pulse: Complex, figures: Analysis) -> bool:
+    """Whether nothing tells the pulse from noise: not its dead time, its band or an intended pulse."""
+    if figures.intended is not None and abs(np.vdot(figures.intended, figures.waveform)) > POOR_MATCH:
+        return False
+    return sample_noise(pulse, np.empty((0, len(pulse)), np.complex128), is_cyclic=False) is None
 
 
 def _check_measurable(limit: Limit, intended: Complex | None, sample_rate: float | None) -> None:

@@ -50,6 +50,8 @@ class Cells:
 
     # The cell that no other exceeds, whatever the waveform; None if there is no such cell.
     origin: tuple[int | slice, int | slice] | None = None
+    # Whether the AF's rows, which each have a gain of their own, are the columns of the cells.
+    is_transposed = False
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.shape = grid, grid.shape
@@ -67,16 +69,22 @@ class Cells:
         """`fitted` is the AF of `waveform` on the cells, with a peak near one."""
         return Gaps(severe="nothing is known of what this grid determines")
 
-    def noise_gain(self, waveform: Complex) -> Real | float:
-        """The mean power that weak noise adds to each cell, for each unit of variance in a sample."""
-        noise = np.random.default_rng(0).normal(size=2 * len(waveform)).view(np.complex128)
-        noise *= 1e-2 * np.linalg.norm(waveform) / np.linalg.norm(noise)
-        up, down, plain = (self.grid.ambiguity(waveform + sign * noise).mean() for sign in (1, -1, 0))
-        return float(((up + down) / 2 - plain) / np.mean(np.abs(noise) ** 2))
+    def receiver_shape(self, waveform: Complex) -> Real | float:
+        """The mean power that noise in the samples adds to each cell, and that a fit cannot take in.
 
-    def outside_share(self) -> Real | float:
-        """How much of that noise a cell takes in from before and after the window."""
+        It is for each unit of variance in a sample, and zero where it is the same in all cells.
+        """
         return 0.0
+
+    def delayed_copies(self, waveform: Complex, delays: Real) -> Complex:
+        """The waveform as a row hears it with each trigger error. No rows if the grid does not show a delay."""
+        return np.empty((0, len(waveform)), np.complex128)
+
+    def row_shapes(self) -> list[Real]:
+        """A tilt and a bow over the AF's rows, on the cells. Each is 1 from its lowest to its highest."""
+        axis = np.asarray(getattr(self.grid, "dopplers", np.arange(self.grid.shape[0])), float)
+        places = np.broadcast_to(((axis - axis.min()) / (np.ptp(axis) or 1) - 0.5)[:, None], self.grid.shape)
+        return [self.folded(shape, 1.0).mean[:-1] for shape in (places, 4 * places**2 - 1 / 3)]
 
     def folded(self, af: Real, gain: float) -> Folded:
         """The cells of gain * af. NaN is left out."""

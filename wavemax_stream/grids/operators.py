@@ -11,6 +11,8 @@ from wavemax_stream.grids.kernels import Model, calls, linked
 
 # With more unknowns than this, a normal matrix costs more than it saves.
 MAX_DENSE = 512
+# Up to this many, one matrix is affordable for the sake of the error estimate.
+MAX_MATRIX = 1024
 # The most entries that a Jacobian from finite differences may have.
 MAX_JACOBIAN = 2**24
 # A spectral start is half a norm from the truth at best, so a rough eigenvector is enough.
@@ -56,7 +58,7 @@ class Operator(ABC):
     @property
     def has_normal_matrix(self) -> bool:
         """Whether one normal matrix is affordable, even if a fit does better without."""
-        return self.is_dense
+        return self.size <= MAX_MATRIX
 
     def in_single_precision(self) -> "Operator":
         """A twin that is good to about 1e-7 and up to twice as fast, or this one if there is none."""
@@ -100,6 +102,10 @@ class PlainOperator(Operator):
     @property
     def is_dense(self) -> bool:
         return super().is_dense and 2 * self.size * self.shape[0] * self.shape[1] <= MAX_JACOBIAN
+
+    @property
+    def has_normal_matrix(self) -> bool:
+        return self.is_dense
 
 
 class CompiledOperator(Operator):

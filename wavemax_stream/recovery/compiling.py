@@ -16,8 +16,8 @@ from wavemax_stream.recovery.api import recover
 from wavemax_stream.recovery.clock import Clock
 from wavemax_stream.recovery.job import Job
 from wavemax_stream.recovery.least_squares import LeastSquares
+from wavemax_stream.recovery.model.target import Target, View
 from wavemax_stream.recovery.search import search_for
-from wavemax_stream.recovery.target import Target, View
 from wavemax_stream.waveforms import barker
 
 _PULSE, _ANGLES = barker(16, 7), np.arange(12) * np.pi / 12

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,41 +17,40 @@ from wavemax_stream.options import Options
 from wavemax_stream.recovery.clock import Clock
 from wavemax_stream.recovery.least_squares import Curvature
 from wavemax_stream.recovery.limits import Limits, confined
-from wavemax_stream.recovery.noise import Noise, after_fit, before_fit, surplus
+from wavemax_stream.recovery.model.noise import Noise, after_fit, before_fit
+from wavemax_stream.recovery.model.target import Target, View
 from wavemax_stream.recovery.sensitivity import Sensitivity
-from wavemax_stream.recovery.target import Target, View
 from wavemax_stream.result import Step
 
 # Noise below this misfit is the rounding of single precision: more cells would not average it usefully.
 CLEAN = 1e-7
 # A fit that misses by more than this, beyond the noise, is in the wrong basin.
 WRONG_BASIN = 0.02
-# Noise that only a residual shows may make a right fit miss by this much.
+# Noise and errors of the instrument that only a residual shows may make a right fit miss by this much.
 HIDDEN_NOISE = 0.3
+# If no search does better, a fit that leaves this much unexplained is used, with a bound on its error.
+MOST_LEFTOVER = 0.03
 
 
 class Fit(NamedTuple):
     waveform: Complex  # in the target's units
     fitted: Real  # its AF on the cells
     misfit: float  # the residual's norm, as a share of the measurement's
-    excess: float  # the same, less what the noise may well account for
-    score: float  # the sum of squares, with each cell weighed by its noise: lower is better
+    excess: float  # the same, less what the noise that shows without a fit may account for
+    score: float  # the sum of squares, with each cell weighed by that noise: lower is better
     noise: Noise  # as this fit shows it
-    surplus: float  # what it leaves over the most that the noise could; 0 if it is exact
+    surplus: float  # what it leaves over the most that this noise could
     settled: bool = False  # it is a minimum, not a point on the way to one
-
-    @property
-    def is_exact(self) -> bool:
-        """Whether it fits to the accuracy that was asked for."""
-        return self.surplus == 0
+    is_exact: bool = False  # it fits to the accuracy that was asked for
+    leftover: float = 0.0  # the misfit that was accepted although it is not noise
 
     @property
     def explains(self) -> bool:
-        """Whether it fits to the accuracy or to the noise."""
+        """Whether it fits to the accuracy or to the noise, or was accepted with a leftover."""
         return self.surplus <= 1
 
     def rejected(self) -> "Fit":
-        return self._replace(surplus=math.inf)
+        return self._replace(surplus=math.inf, is_exact=False)
 
     def rank(self) -> tuple[bool, float]:
         return not self.explains, self.score
@@ -70,7 +70,7 @@ class Job:
         self._operator = operator
         self.target, self.grid, self.options, self.clock = target, target.grid, options, clock
         self._is_followed = noise is not None
-        self._certain, self.noise = before_fit(target) if noise is None else (noise, noise)
+        self.noise = noise or before_fit(target)
         self.limits = Limits(self.grid.n, options)
         self.sensitivity = Sensitivity(self.grid, options.accuracy, self._is_followed)
         self.best: Fit | None = None
@@ -99,14 +99,10 @@ class Job:
         self, operator: Operator, rows: slice | Indices = slice(None), columns: Indices | None = None
     ) -> View:
         """These cells, each weighed by how many entries it averages."""
-        return self.under(
-            self.noise, View(operator, self.target.power, self.target.counts, rows=rows, columns=columns)
+        target = self.target
+        return self.noise.view(
+            target, View(operator, target.power, target.counts, rows=rows, columns=columns)
         )
-
-    def under(self, noise: Noise, view: View) -> View:
-        """The same cells of this measurement, corrected for that noise."""
-        power, counts = view.part(noise.power(self.target)), view.part(noise.counts(self.target))
-        return view._replace(power=power, weights=counts, clip=noise.bound())
 
     @contextmanager
     def step(self, name: str) -> Iterator[None]:
@@ -143,32 +139,49 @@ class Job:
         """The misfit of the unknowns `x` in a view, less what noise may well account for."""
         return self._excess(view.squares(x), self._noise_squares(view), view.energy())
 
-    def reassess(self, fit: Fit, waveform: Complex) -> Fit:
-        """A waveform near a fit that explains the measurement, against the noise that the fit showed."""
-        return self.assess(waveform, fit.settled, fit.noise)
-
     def assess(self, waveform: Complex, settled: bool = False, shown: Noise | None = None) -> Fit:
+        """The noise is learnt from this fit's residual, unless an earlier fit has `shown` it."""
         target, noise, fitted = self.target, self.noise, self.fitted(waveform)
         left = noise.tally(target, fitted)
-        squares, misfit = left.squares, math.sqrt(left.squares / target.energy)
-        excess = self._excess(squares, left.expected, target.energy)
-        score = squares if self.is_clean else left.score
-        whole_misfit = math.sqrt((squares + target.unexplained) / target.energy)
-        if self.is_clean and whole_misfit <= self.sensitivity.enough(waveform, settled):
-            over = 0.0
-        elif shown or self._is_followed:
-            noise, left = (shown, shown.tally(target, fitted)) if shown else (noise, left)
-            over = surplus(noise, target, left)
-        elif excess > HIDDEN_NOISE:
-            over = math.inf
-        else:
-            noise, over = after_fit(target, self._certain, waveform, fitted)
-        self._latest = Fit(waveform, fitted, misfit, excess, score, noise, over, settled)
+        excess = self._excess(left.squares, left.expected, target.energy)
+        score = left.squares if self.is_clean else left.score
+        fit = Fit(
+            waveform, fitted, math.sqrt(left.squares / target.energy), excess, score, noise, 0.0, settled
+        )
+        enough = self.sensitivity.enough(waveform, settled) ** 2 * target.energy
+        if self.is_clean and left.squares + target.unexplained <= enough and not noise.instrument:
+            self._latest = fit._replace(is_exact=True)
+            return self._latest
+        if shown is None and not self._is_followed and excess <= HIDDEN_NOISE:
+            shown = after_fit(target, noise, self.whole.operator, waveform, fitted)
+        noise, left = (shown, shown.tally(target, fitted)) if shown else (noise, left)
+        surplus = noise.surplus(left) if noise.covers_the_outside(target) else math.inf
+        # An instrument's errors may be all that a map without noise holds.
+        if noise.instrument and noise.instrument.bends:
+            surplus = min(surplus, left.squares / max(enough, CLEAN**2 * target.energy))
+        self._latest = fit._replace(noise=noise, surplus=surplus)
         return self._latest
+
+    def tolerated(self, fit: Fit) -> Fit | None:
+        """A fit that leaves something other than noise, accepted if that is small. Limits allow none."""
+        target, noise = self.target, fit.noise
+        if fit.explains or self.limits or noise.deviance == math.inf:
+            return fit if fit.explains else None
+        left = noise.tally(target, fit.fitted)
+        outside = 0.0 if noise.covers_the_outside(target) else target.unexplained
+        leftover = math.sqrt((max(left.squares - left.expected, 0) + outside) / target.energy) or CLEAN
+        if leftover > MOST_LEFTOVER:
+            return None
+        # The fit may have taken in as much as it left, and then that lies in the few unknowns' directions.
+        cells = np.count_nonzero((target.counts > 0) & (target.power > noise.clip))
+        correlation = max(noise.correlation, (1 - 1 / fit.surplus) * cells / (2 * self.grid.n))
+        words = (*noise.words, f"an unexplained {100 * leftover:.2g}%")
+        noise = replace(noise, allowed=noise.variance.times(2), correlation=correlation, words=words)
+        return fit._replace(noise=noise, surplus=1.0, leftover=leftover)
 
     def worst_error(self, fit: Fit) -> float:
         """How far off a fit may be if all that it leaves is its own fault."""
-        misfit = math.sqrt(fit.misfit**2 + self.target.unexplained / self.target.energy)
+        misfit = fit.leftover or math.sqrt(fit.misfit**2 + self.target.unexplained / self.target.energy)
         return self.sensitivity.error_at(fit.waveform, misfit, fit.settled)
 
     def improves(self, fit: Fit, earlier: Fit) -> bool:
@@ -180,7 +193,7 @@ class Job:
     def note(self, waveform: Complex) -> None:
         """Keep a rough waveform, in case the deadline falls before a better one is found."""
         if self.options.deadline:
-            self.keep(self.assess(confined(waveform, self.limits.basis())).rejected())
+            self.keep(self.assess(confined(waveform, self.limits.basis()), shown=self.noise).rejected())
 
     def keep(self, fit: Fit) -> Fit:
         if self.best is None or fit.rank() <= self.best.rank():
@@ -188,11 +201,10 @@ class Job:
         return fit
 
     def _noise_squares(self, view: View) -> float:
-        if not self.noise.variance.constant:
-            return 0.0
-        if self.noise.variance.is_even:
-            return self.noise.variance.constant * np.count_nonzero(view.weights > 0)
-        return float(np.vdot(self.noise.variance.at(np.maximum(view.power, 0)), view.weights > 0))
+        law = self.noise.variance
+        if law.is_even:
+            return law.constant * np.count_nonzero(view.weights > 0)
+        return float(np.vdot(law.at(np.maximum(view.power, 0)), view.weights > 0))
 
     def _excess(self, squares: float, noise: float, energy: float) -> float:
         return math.sqrt(max(squares - noise * (1 + 2 * self.noise.uncertainty), 0) / energy)

@@ -16,7 +16,8 @@ from wavemax_stream.recovery.clock import Clock
 from wavemax_stream.recovery.kernels import quasi_newton
 from wavemax_stream.recovery.kernels.quasi_newton import PLACE, SCALED, SLOPE, STEPS, VALUE, Ending, Search
 from wavemax_stream.recovery.limits import confined
-from wavemax_stream.recovery.target import View
+from wavemax_stream.recovery.model.instrument import Elimination
+from wavemax_stream.recovery.model.target import View
 
 # A run ends when `patience` steps gain less than this share of the objective.
 STALL = 1e-3
@@ -52,7 +53,7 @@ class LeastSquares:
         self.view, self.operator, self.floor = view, view.operator, floor
         self.rows = None if basis is None else np.ascontiguousarray(self.operator.unknowns(basis))
         self.prior: Prior | None = None
-        self.inverse = _NO_MATRIX
+        self.inverse, self.log_determinant = _NO_MATRIX, 0.0  # of the matrix that was inverted
         self._least_damping = LEAST_DAMPING[self.operator.dtype]
         self.steps = 0  # taken by the last run
         self._response: Complex = np.empty(self.operator.shape, self.operator.dtype)
@@ -92,10 +93,11 @@ class LeastSquares:
         search.numbers[VALUE], search.numbers[STEPS] = np.inf, 0
         search.numbers[quasi_newton.PAIRS] *= remember
         search.best[PLACE] = search.trial[PLACE] = x
-        if isinstance(self.operator, CompiledOperator):
+        if isinstance(self.operator, CompiledOperator) and self.view.instrument is None:
             quasi_newton.minimise(self.operator.model, self._data(), self._matrices(), search, ending)
         else:
-            while quasi_newton.consider(search, self._evaluate(search.trial), is_newton, ending):
+            levels, eliminate = self._levels(), self.view.elimination(self.floor)
+            while quasi_newton.consider(search, self._evaluate(levels, eliminate), is_newton, ending):
                 pass
         x[:], self.steps = search.best[PLACE], int(search.numbers[STEPS])
         return float(search.numbers[VALUE])
@@ -141,10 +143,11 @@ class LeastSquares:
         damping = max(damping, self._least_damping) * (normal.diagonal().max() or 1.0)
         matrix = normal + self.prior.precision if self.prior else normal.copy()
         if self.rows is None:
-            self.inverse = damped_inverse(matrix, damping)
+            self.inverse, self.log_determinant = damped_inverse(matrix, damping)
         else:
             span = np.vstack([self.rows, 1j * self.rows]).view(np.float64)
-            self.inverse = span.T @ damped_inverse(span @ matrix @ span.T, damping) @ span
+            inverse, self.log_determinant = damped_inverse(span @ matrix @ span.T, damping)
+            self.inverse = span.T @ inverse @ span
 
     def _levels(self) -> tuple[Real, float]:
         """The target, and the level at which it is clipped, as the loss compares them."""
@@ -161,13 +164,15 @@ class LeastSquares:
         basis = np.empty((0, 0), np.complex128) if self.rows is None else self.rows
         return quasi_newton.Matrices(basis, *(self.prior or _NO_PRIOR), self.inverse)
 
-    def _evaluate(self, point: Complex) -> float:
-        """What the compiled loop does at each point, for an operator in plain NumPy."""
-        x, (target, clip) = point[PLACE], self._levels()
+    def _evaluate(self, levels: tuple[Real, float], eliminate: Elimination | None) -> float:
+        """What the compiled loop does at the trial point, for any operator and with an instrument to fit."""
+        point, (target, clip) = self._search.trial, levels
+        x = point[PLACE]
         level = np.sqrt(self.operator.power(x) + self.floor) if self.floor else self.operator.power(x)
         residual = np.where((level < target) & (target <= clip), 0, level - target)
+        residual, value = eliminate(residual) if eliminate else (residual, 0.0)
         pull = self.view.weights * residual
-        value = float(np.vdot(pull, residual))
+        value += float(np.vdot(pull, residual))
         gradient = self.operator.gradient(x, pull / (2 * level) if self.floor else pull)
         if self.prior:
             offset = (x - self.prior.centre).view(np.float64)
@@ -207,16 +212,20 @@ class Curvature:
         return bool(is_near and np.abs(view.weights - ratio * last.weights).sum() < view.weights.sum() / 4)
 
 
-def damped_inverse(matrix: Real, damping: float) -> Real:
-    """(matrix + damping I)^-1, with more damping if rounding makes it indefinite. Changes `matrix`."""
+def damped_inverse(matrix: Real, damping: float) -> tuple[Real, float]:
+    """The inverse and log determinant of matrix + damping I. Changes `matrix`.
+
+    The damping is raised if rounding makes the sum indefinite.
+    """
     diagonal = matrix.diagonal().copy()
     for _ in range(30):
         np.fill_diagonal(matrix, diagonal + damping)
         factor, failed = dpotrf(matrix.T)
         if not failed:
             break
-        damping *= 10
+        damping = 10 * damping or 1e-15 * diagonal.max()
+    log_determinant = 2 * float(np.log(np.abs(factor.diagonal())).sum())
     upper = dpotri(factor, overwrite_c=True)[0]
     inverse: Real = np.ascontiguousarray(upper + upper.T)
     np.fill_diagonal(inverse, upper.diagonal())
-    return inverse
+    return inverse, log_determinant

@@ -56,4 +56,5 @@ def _basis(n: int, first_sample: int, samples: int, first_bin: int, bins: int) -
 
 
 def confined(waveform: Complex, basis: Complex | None) -> Complex:
-    return waveform if basis is None else (basis @ waveform.conj()).conj() @ basis
+    """A waveform, or each row of a stack, projected onto the basis."""
+    return np.ascontiguousarray(waveform if basis is None else (waveform.conj() @ basis.T).conj() @ basis)

@@ -3,6 +3,9 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+import numpy as np
+
+from wavemax_stream.recovery.estimate import Estimate
 from wavemax_stream.recovery.job import Fit, Job
 from wavemax_stream.result import Status
 
@@ -17,8 +20,9 @@ NOISY_ERROR = 0.01
 # With a larger expected error than this, noise leaves the waveform undetermined.
 USELESS_ERROR = 0.6
 
-_TOO_NOISY = "the noise is too strong: the frame holds little else"
+_TOO_NOISY = "the noise is too strong, or the cells too few, to determine the waveform"
 _NO_ESTIMATE = "time ran out before the fit's error could be narrowed down"
+_UNTIED = "the measurement does not tie the phase of one part, such as a far echo, to that of the rest"
 
 
 class Coverage(Enum):
@@ -31,21 +35,21 @@ class Coverage(Enum):
 
 
 class Findings(NamedTuple):
-    fit: Fit  # the best
-    error: float  # what the noise or the misfit leaves of doubt within its basin
+    estimate: Estimate  # of the best fit
     coverage: Coverage = Coverage.AMPLE
     lack: str = ""  # what the measurement lacks, unless the coverage is ample
-    confirmations: int = 0  # how many further searches ended in a fit as good, or near this one
+    confirmations: int | None = 0  # how many further searches ended as well or nearby; None if none is asked
     doubt: float = 0.0  # the distance to the farthest waveform that fits as well
     out_of_time: bool = False
+    contradiction: str | None = None  # how the map contradicts its grid
 
 
 class Verdict(NamedTuple):
-    fit: Fit
+    estimate: Estimate  # its errors allow for the rivals
     status: Status
-    error: float
     grounds: str
     warm: bool = False  # found from a start, with no search
+    widening: float = 0.0  # the rivals' part of the error, over the error within the fit's own basin
 
 
 def coverage(job: Job, fit: Fit) -> tuple[Coverage, str]:
@@ -54,68 +58,75 @@ def coverage(job: Job, fit: Fit) -> tuple[Coverage, str]:
     # With hardly more numbers than unknowns, any noise is fitted as if it were the pulse.
     if target.cells < (2 * unknowns - 3 if fit.is_exact else LEAST_NOISY_CELLS * unknowns):
         return Coverage.TOO_LITTLE, f"it has {target.cells} distinct entries for {2 * unknowns} real unknowns"
+    shown = np.count_nonzero(measured & (target.power > fit.noise.clip))
     gaps = job.grid.cells().gaps(measured, fit.fitted, fit.waveform)
-    if gaps.severe or target.cells < AMPLE_CELLS_PER_SAMPLE * unknowns:
+    if gaps.severe or shown < AMPLE_CELLS_PER_SAMPLE * unknowns:
         return Coverage.THIN, gaps.severe or "it has few entries for so many samples"
     return (Coverage.DOUBTFUL, gaps.slight) if gaps.slight else (Coverage.AMPLE, "")
 
 
 def judge(found: Findings, accuracy: float) -> Verdict:
     """The table in docs/method.md. The first row that applies decides."""
-    fit, error, cover, lack, doubt = found.fit, found.error, found.coverage, found.lack, found.doubt
+    estimate, cover, lack, doubt = found.estimate, found.coverage, found.lack, found.doubt
+    fit, error, posterior = estimate.fit, estimate.error, estimate.posterior
     # Where the coverage is ample, small differences come from noise and belong in the estimate.
     expected = max(error, accuracy, NOISY_ERROR * (cover is Coverage.AMPLE))
-    unconverged, ambiguous, unknown = Status.UNCONVERGED, Status.AMBIGUOUS, max(doubt, 1.0)
+    unconverged, ambiguous = Status.UNCONVERGED, Status.AMBIGUOUS
     best = f"fits to {_percent(fit.misfit)}"
     because = f": {lack}" if lack else ""
-    # Two fits with unrelated errors lie the root of two times that error apart.
-    estimate = max(error, doubt / 2**0.5 if cover is Coverage.AMPLE else doubt)
+    # Each row has a condition, a status, the least error that it reports, and its grounds.
     # fmt: off
     table = (
+        (found.contradiction,
+            unconverged, 1.0, found.contradiction or ""),
         (not fit.explains and found.out_of_time,
-            unconverged, error, f"time ran out, and the best waveform so far {best}"),
-        (not fit.explains,
-            unconverged, error, f"the best waveform {best} but no better, and what it leaves is not noise"),
+            unconverged, 0.0, f"time ran out, and the best waveform so far {best}"),
+        (not fit.explains or (fit.leftover and found.confirmations == 0),
+            unconverged, 0.0, f"the best waveform {best} but no better, and what it leaves is not noise"),
         (cover is Coverage.TOO_LITTLE,
-            ambiguous, unknown, f"the measurement is too small: {lack}"),
+            ambiguous, 1.0, f"the measurement is too small: {lack}"),
         (doubt > CLEARLY_DIFFERENT * expected,
-            ambiguous, max(doubt, error), f"waveforms {doubt:.2g} apart fit equally well{because}"),
+            ambiguous, doubt, f"waveforms {doubt:.2g} apart fit equally well{because}"),
         (cover is not Coverage.AMPLE and found.out_of_time,
-            ambiguous, unknown, f"time ran out before a second search could confirm the fit, and {lack}"),
+            ambiguous, 1.0, f"time ran out before a second search could confirm the fit, and {lack}"),
         (cover is Coverage.THIN and not found.confirmations,
-            ambiguous, unknown, f"no second search confirmed the fit, and {lack}"),
+            ambiguous, 1.0, f"no second search confirmed the fit, and {lack}"),
+        (posterior is None and found.out_of_time,
+            ambiguous, 0.0, _NO_ESTIMATE),
         (max(error, doubt) > USELESS_ERROR,
-            ambiguous, max(doubt, error), _NO_ESTIMATE if found.out_of_time else _TOO_NOISY),
+            ambiguous, doubt, _TOO_NOISY + because),
+        (posterior and posterior.untied > max(error / 2, accuracy),
+            ambiguous, doubt, _UNTIED),
+        # Two fits with unrelated errors lie the root of two times that error apart.
         (True,
-            Status.RECOVERED, estimate, _why_recovered(found)),
+            Status.RECOVERED, doubt / 2**0.5 if cover is Coverage.AMPLE else doubt, _why_recovered(found)),
     )
     # fmt: on
-    return next(Verdict(fit, status, error, grounds) for applies, status, error, grounds in table if applies)
+    status, least, grounds = next(row[1:] for row in table if row[0])
+    widened = estimate._replace(least=max(estimate.least, least))
+    return Verdict(widened, status, grounds, widening=0.0 if fit.is_exact else least / (error or 1.0))
 
 
-def refused(guess: Fit, reason: str) -> Verdict:
-    """For a frame that is not worth a search, or that comes too late for one."""
-    return Verdict(guess, Status.UNCONVERGED, 1.0, reason)
-
-
-def followed(fit: Fit, error: float) -> Verdict:
+def followed(estimate: Estimate, widening: float) -> Verdict:
     """For a fit that explains its frame and lies near one that the table called `recovered`."""
     grounds = "it follows a waveform that was recovered, and fits as well as that did"
-    return with_error(Verdict(fit, Status.RECOVERED, error, grounds, warm=True), error)
+    return widened(Verdict(estimate, Status.RECOVERED, grounds, warm=True), widening)
 
 
-def with_error(verdict: Verdict, error: float) -> Verdict:
-    """The verdict on a fit whose error may be this large after all."""
-    verdict = verdict._replace(error=max(verdict.error, error))
-    if verdict.status is Status.RECOVERED and verdict.error > USELESS_ERROR:
+def widened(verdict: Verdict, widening: float) -> Verdict:
+    """A fit from the last waveform meets no rivals, so those that the last search found still count."""
+    estimate = verdict.estimate._replace(least=max(verdict.estimate.least, widening * verdict.estimate.error))
+    verdict = verdict._replace(estimate=estimate, widening=widening)
+    if verdict.status is Status.RECOVERED and estimate.error > USELESS_ERROR:
         return verdict._replace(status=Status.AMBIGUOUS, grounds=_TOO_NOISY)
     return verdict
 
 
 def _why_recovered(found: Findings) -> str:
-    fits = f"it fits to {_percent(found.fit.misfit)}, " + (
-        "as the accuracy needs" if found.fit.is_exact else "and what it leaves is noise"
-    )
+    fit, informed = found.estimate.fit, found.estimate.informed
+    leaves = "and the estimate bounds the effect of that" if fit.leftover else "and what it leaves is noise"
+    fits = f"it fits to {_percent(fit.misfit)}, " + ("as the accuracy needs" if fit.is_exact else leaves)
+    fits += f"; the prior is {informed.prior.name}" if informed else ""
     if found.confirmations:
         return f"{fits}; {found.confirmations + 1} searches agree"
     return f"{fits}; " + ("the measurement is ample" if found.coverage is Coverage.AMPLE else "no rival fits")

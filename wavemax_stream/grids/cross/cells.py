@@ -60,17 +60,20 @@ class CrossCells(Cells):
         heard = fft.irfft(fft.rfft(np.bincount(delays % size, minlength=size)) * fft.rfft(power, size), size)
         return bool(heard[: grid.n].min() > LEAST_HEARD * power.sum())
 
-    def noise_gain(self, waveform: Complex) -> float:
-        return float(np.vdot(self.grid.replica, self.grid.replica).real)
-
-    def outside_share(self) -> Real | float:
+    def receiver_shape(self, waveform: Complex) -> Real | float:
+        """A fit takes in the noise inside the window, but filters also hear the time before and after it."""
         grid = self.grid
         if grid.periodic:
             return 0.0
         energy = np.concatenate([[0], np.cumsum(np.abs(grid.replica) ** 2)])
         first, last = (np.clip(edge - grid.delays, 0, len(grid.replica)) for edge in (0, grid.n))
-        shares = np.zeros(self.shape[1] + 1)
-        shares[taps(grid).columns if self.is_compiled else slice(-1)] = (
-            1 - (energy[last] - energy[first]) / energy[-1]
+        outside = np.zeros(self.shape[1] + 1)
+        outside[taps(grid).columns if self.is_compiled else slice(-1)] = (
+            energy[-1] - energy[last] + energy[first]
         )
-        return shares[:-1]
+        return outside[:-1]
+
+    def delayed_copies(self, waveform: Complex, delays: Real) -> Complex:
+        size = len(waveform) if self.grid.periodic else fft.next_fast_len(len(waveform) + 16)
+        turns = np.exp(-2j * np.pi * np.outer(delays, fft.fftfreq(size)))
+        return np.asarray(fft.ifft(fft.fft(waveform, size) * turns)[:, : len(waveform)])

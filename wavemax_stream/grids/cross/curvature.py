@@ -1,10 +1,10 @@
 """The normal matrix of a filter bank, summed delay by delay."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.grids.cross.grid import CrossGrid
+from wavemax_stream.grids.cross.kernels import add_delays
 from wavemax_stream.grids.operators import real_form
 
 
@@ -23,13 +23,7 @@ def normal_matrix(grid: CrossGrid, x: Complex, weights: Real) -> Real:
     waves = np.exp(2j * np.pi * np.outer(grid.dopplers, np.arange(1 - n, 2 * n - 1)))
     by_difference = (2 * weights.T * np.abs(response) ** 2) @ waves[:, : 2 * n - 1]
     by_sum = (2 * weights.T * response**2) @ waves[:, n - 1 :]
-    toeplitz = sliding_window_view(by_difference, n, axis=1)[:, :, ::-1]
-    hankel = sliding_window_view(by_sum, n, axis=1)
-    hermitian, symmetric = np.zeros((2, n, n), np.complex128)
-    for delay in np.flatnonzero(heard.any(axis=1)):
-        begin, end = np.flatnonzero(heard[delay])[[0, -1]]
-        on = slice(begin, end + 1)
-        tap = taps[delay, on]
-        hermitian[on, on] += np.outer(tap, tap.conj()) * toeplitz[delay, on, on]
-        symmetric[on, on] += np.outer(tap, tap) * hankel[delay, on, on]
+    lower = np.zeros((2, n, n), np.complex128)
+    add_delays(np.ascontiguousarray(taps), np.ascontiguousarray(by_difference[:, ::-1]), by_sum, lower)
+    hermitian, symmetric = lower[0] + np.tril(lower[0], -1).conj().T, lower[1] + np.tril(lower[1], -1).T
     return real_form(hermitian, symmetric.conj())

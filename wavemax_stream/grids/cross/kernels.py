@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from rocket_fft import c2c
 
-from wavemax_stream.jit import internal
+from wavemax_stream.jit import compiled, internal
 
 
 class Tables(NamedTuple):
@@ -64,3 +64,25 @@ def precondition(tables: Tables, gradient: np.ndarray, out: np.ndarray) -> None:
     for k in range(spectrum.size):
         spectrum[k] *= tables.inverse_gains[k]
     _from_spectrum(tables, out)
+
+
+@compiled
+def add_delays(taps: np.ndarray, toeplitz: np.ndarray, hankel: np.ndarray, lower: np.ndarray) -> None:
+    """Adds each delay's part to the lower triangles of the Hermitian and the symmetric form."""
+    n = taps.shape[1]
+    for t in range(n):
+        for delay in range(len(taps)):
+            tap, first = taps[delay, t], 0
+            if tap == 0:
+                continue
+            while taps[delay, first] == 0:
+                first += 1
+            others, apart, together = (
+                taps[delay, first:],
+                toeplitz[delay, n - 1 - t + first :],
+                hankel[delay, t + first :],
+            )
+            hermitian, symmetric = lower[0, t, first:], lower[1, t, first:]
+            for s in range(t + 1 - first):
+                hermitian[s] += tap * np.conj(others[s]) * apart[s]
+                symmetric[s] += tap * others[s] * together[s]

@@ -6,7 +6,7 @@ from scipy import fft
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.grids.cross import curvature, kernels
 from wavemax_stream.grids.cross.grid import CrossGrid, filter_blocks, taps
-from wavemax_stream.grids.operators import MAX_DENSE, CompiledOperator, Operator, PlainOperator
+from wavemax_stream.grids.operators import MAX_MATRIX, CompiledOperator, Operator, PlainOperator
 from wavemax_stream.grids.tables import cached_table
 
 # The preconditioner lifts a frequency that the filters hardly pass by no more than one over this.
@@ -24,7 +24,7 @@ class FilterBank(Operator):
 
     @property
     def has_normal_matrix(self) -> bool:
-        return self.size <= MAX_DENSE and max(self.grid.shape) <= 4 * MAX_DENSE
+        return self.size <= MAX_MATRIX and max(self.grid.shape) <= 2 * MAX_MATRIX
 
     def normal_matrix(self, x: Complex, weights: Real) -> Real:
         cells, whole = self.grid.cells(), np.zeros(self.shape)

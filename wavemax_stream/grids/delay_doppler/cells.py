@@ -17,6 +17,7 @@ DOPPLER_GAP = 1 / 16
 
 class DelayDopplerCells(Cells):
     grid: DelayDopplerGrid
+    is_transposed = True
     delays: Indices  # of each row
     dopplers: Real | int  # of each column, or the size of the FFT whose bins the columns are
 
@@ -65,9 +66,9 @@ class DelayDopplerCells(Cells):
         islands = has_islands(fitted) or has_islands(fitted[:, : fitted.shape[1] // 2].T)
         return Gaps(slight="it falls into separate parts" if islands else None)
 
-    def noise_gain(self, waveform: Complex) -> Real | float:
+    def receiver_shape(self, waveform: Complex) -> Real | float:
         """Noise in either copy meets as much of the pulse as the delay leaves inside the window."""
         energy = np.concatenate([[0], np.cumsum(np.abs(waveform) ** 2)])
         if self.grid.periodic:
-            return 2 * float(energy[-1])
+            return 0.0
         return np.asarray(energy[-1] - energy[self.delays] + energy[self.grid.n - self.delays])[:, None]

@@ -15,7 +15,7 @@ ANGLE_GAP = 0.53
 
 class FrftCells(Cells):
     grid: FrftGrid
-    origin = 0, slice(None)
+    origin, is_transposed = (0, slice(None)), True
 
     def __init__(self, grid: FrftGrid) -> None:
         self.grid, self.shape = grid, (grid.n // 2 + 1, len(grid.angles))
@@ -38,6 +38,3 @@ class FrftCells(Cells):
         if any(band.mean() <= 0.2 for band in np.array_split(measured, min(8, len(measured)))):
             return Gaps(slight="a band of its columns is missing")
         return Gaps(slight="it falls into separate parts" if has_islands(fitted) else None)
-
-    def noise_gain(self, waveform: Complex) -> float:
-        return 2 * float(np.vdot(waveform, waveform).real)

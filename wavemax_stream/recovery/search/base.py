@@ -7,11 +7,11 @@ from typing import Generic, TypeVar
 
 from wavemax_stream.arrays import Complex
 from wavemax_stream.recovery.clock import OutOfTimeError
-from wavemax_stream.recovery.job import Fit, Job
-from wavemax_stream.recovery.polish import PATIENT, polished
+from wavemax_stream.recovery.fit import PATIENT, polished
+from wavemax_stream.recovery.job import WRONG_BASIN, Fit, Job
+from wavemax_stream.recovery.model.target import View
 from wavemax_stream.recovery.search.convex import Lifting, reanchored
 from wavemax_stream.recovery.search.spectral import perturbed, spectral_start
-from wavemax_stream.recovery.target import View
 
 # A fit this good that is still short of the accuracy is right but for its place; one new start may mend that.
 NEARLY_EXACT = 1e-8
@@ -33,6 +33,7 @@ class Search(ABC, Generic[A]):
 
     def __init__(self, job: Job) -> None:
         self.job = job
+        self._ends: list[Fit] = []  # each attempt's best fit, where that leaves a little that is not noise
 
     @abstractmethod
     def attempts(self) -> Sequence[A]:
@@ -62,13 +63,13 @@ class Search(ABC, Generic[A]):
         """A small problem that is enough to find the basin; in `single` precision, if the grid has that."""
         return self.job.whole
 
-    def fine_view(self, waveform: Complex) -> View:
-        """A problem that holds all of this waveform, and all that the measurement says about it."""
+    def fine_view(self, fit: Fit) -> View:
+        """A problem that holds all of this fit, and all that the measurement says about it."""
         return self.job.whole
 
     def tracking_view(self, waveform: Complex) -> View:
-        """The least that is needed to follow this waveform as it drifts."""
-        return self.fine_view(waveform)
+        """The least that is needed to follow a clean waveform as it drifts."""
+        return self.job.whole
 
     @abstractmethod
     def lifting(self, view: View) -> Lifting:
@@ -78,33 +79,48 @@ class Search(ABC, Generic[A]):
         """Call the kernels that only some pulses need, so that they are compiled."""
         operator = self.job.whole.operator
         operator.gradient(operator.unknowns(waveform), self.job.whole.weights)
-        if operator.is_dense:
+        if operator.has_normal_matrix:
             operator.normal_matrix(operator.unknowns(waveform), self.job.whole.weights)
 
     def find(self, attempts: Sequence[A], purpose: str = "search") -> Fit | None:
-        """The first fit that explains the measurement."""
+        """The first fit that explains the measurement, or else the best of those that leave little."""
         job, is_convex = self.job, self.job.options.method == "convex"
         for attempt in attempts:
             with job.step(f"{purpose}: {attempt.name}" + ", replaced by the convex program" * is_convex):
                 fit = self._fit_among(self._lifted(attempt) if is_convex else self.explore(attempt), attempt)
-            if fit is not None:
+            if fit and fit.explains:
                 return fit
+            if fit and (fit := job.tolerated(fit)):
+                self._ends = sorted([*self._ends, fit], key=lambda end: end.noise.deviance)
             is_stuck = job.best and job.best.misfit < NEARLY_EXACT and not job.best.explains
-            if is_stuck and attempt is not attempts[0]:
+            if (is_stuck and attempt is not attempts[0]) or self._has_seen_enough():
                 break
-        return None
+        return self._ends.pop(0) if self._ends else None
+
+    def another(self, first: Fit) -> Fit | None:
+        """A fit from another start, to compare with the first."""
+        if first.leftover and self._ends:
+            return self._ends.pop(0)
+        return self.find(self.checks()[: 1 if first.leftover else None], "cross-check")
+
+    def _has_seen_enough(self) -> bool:
+        """On a clean AF a wrong basin can come up again and again before the right one does."""
+        if self.sure_until or len(self._ends) < 2 or self.job.is_clean:
+            return bool(self.sure_until and self._ends)
+        return self.job.distance(self._ends[0].waveform, self._ends[1].waveform) < WRONG_BASIN
 
     def _fit_among(self, roughs: Iterator[Complex], attempt: A) -> Fit | None:
-        """A wrong basin can leave what looks like a floor, so such a fit counts only if none does better."""
+        """A wrong basin can leave what looks like noise, so such a fit counts only if none does better."""
         doubtful: list[Fit] = []
         try:
             for rough in roughs:
-                if (fit := self.settle(rough, attempt)).explains:
-                    if not fit.noise.may_be_made_up:
-                        return fit
-                    doubtful.append(fit)
+                if (fit := self.settle(rough, attempt)).explains and not (
+                    fit.noise.inferred and fit.noise.offset
+                ):
+                    return fit
+                doubtful.append(fit)
         except OutOfTimeError:
-            if not doubtful:
+            if not any(fit.explains for fit in doubtful):
                 raise
         return min(doubtful, key=Fit.rank, default=None)
 

@@ -10,8 +10,8 @@ from wavemax_stream.grids.frft.operator import FrftOperator
 from wavemax_stream.recovery.clock import Clock
 from wavemax_stream.recovery.kernels import lifted
 from wavemax_stream.recovery.kernels.fasta import fasta
+from wavemax_stream.recovery.model.target import View
 from wavemax_stream.recovery.search.descent import loss_of
-from wavemax_stream.recovery.target import View
 
 # The anchor's weight in each round, as a share of the AF's sum. Strong pulls move far, weak ones fit well.
 PULLS = (0.1,) * 8 + (0.03,) * 4 + (0.01,) * 2

@@ -10,14 +10,14 @@ import numpy as np
 from wavemax_stream.arrays import Complex, Indices, Real
 from wavemax_stream.grids import DelayDopplerGrid
 from wavemax_stream.grids.delay_doppler.operator import DelayDopplerOperator
+from wavemax_stream.recovery.fit import PATIENT, minimum, polished
 from wavemax_stream.recovery.job import WRONG_BASIN, Fit, Job
-from wavemax_stream.recovery.polish import PATIENT, minimum, polished
+from wavemax_stream.recovery.model.target import View
 from wavemax_stream.recovery.search.base import Attempt, Search
 from wavemax_stream.recovery.search.convex import LiftedProgram
 from wavemax_stream.recovery.search.descent import Descent
 from wavemax_stream.recovery.search.spectral import perturbed, spectral_start
 from wavemax_stream.recovery.sensitivity import ALIASING
-from wavemax_stream.recovery.target import View
 from wavemax_stream.shifts import (
     GATHERED,
     circular_moments,
@@ -105,7 +105,7 @@ class DelayDopplerSearch(Search[Window]):
         """For each delay, the mean level that noise may reach."""
         noise = self.job.noise
         spread = 4 * np.sqrt(noise.variance.constant / np.maximum(self.cells, 1))
-        return np.asarray(spread + np.max(noise.offset) / 4)
+        return np.asarray(spread + noise.offset / 4)
 
     def _pulse_length(self) -> int:
         """A pulse is one sample longer than the last delay at which it overlaps itself."""
@@ -186,8 +186,9 @@ class DelayDopplerSearch(Search[Window]):
         size = self._own_size(waveform)
         return size if np.count_nonzero(waveform) <= size else self.n
 
-    def fine_view(self, waveform: Complex) -> View:
-        return self._polish_view(self._size_of(waveform), waveform)
+    def fine_view(self, fit: Fit) -> View:
+        """The dead time shows the noise in the samples, so a noisy fit gets all of the window."""
+        return self.tracking_view(fit.waveform) if fit.is_exact else self.job.whole
 
     def tracking_view(self, waveform: Complex) -> View:
         return self._polish_view(self._size_of(waveform), waveform, cells=0)
@@ -245,7 +246,7 @@ class DelayDopplerSearch(Search[Window]):
         moved = np.pad(fit.waveform, self.n)[self.n - early :][: self.n]
         if np.count_nonzero(moved) == np.count_nonzero(fit.waveform):
             return fit._replace(waveform=moved)
-        other = self.job.reassess(fit, moved)
+        other = self.job.assess(moved, fit.settled, None if fit.is_exact else fit.noise)
         return other if other.explains and other.score < 1.01 * fit.score + 1e-28 else fit
 
     def _in_window(self, waveform: Complex, size: int) -> Complex:

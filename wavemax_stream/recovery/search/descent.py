@@ -10,7 +10,7 @@ from wavemax_stream.recovery.job import Job
 from wavemax_stream.recovery.kernels import factored
 from wavemax_stream.recovery.kernels.fasta import fasta
 from wavemax_stream.recovery.kernels.reflections import reflect
-from wavemax_stream.recovery.target import View
+from wavemax_stream.recovery.model.target import View
 
 # Keeps the amplitude differentiable at zero, far below what each precision resolves.
 LOWEST_FLOOR = {np.complex64: 1e-14, np.complex128: 1e-30}

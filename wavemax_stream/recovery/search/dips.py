@@ -10,9 +10,9 @@ from scipy.ndimage import minimum_filter
 
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.grids.frft.operator import FrftOperator
+from wavemax_stream.recovery.model.target import View
 from wavemax_stream.recovery.search.descent import Descent
 from wavemax_stream.recovery.search.placement import BETA
-from wavemax_stream.recovery.target import View
 from wavemax_stream.shifts import shifted
 
 # Trial shifts on a sunflower's spiral, so that every slice sees them at many phases.

@@ -10,8 +10,9 @@ import numpy as np
 from wavemax_stream.arrays import Complex, Indices
 from wavemax_stream.grids import FrftGrid
 from wavemax_stream.grids.frft.operator import FrftOperator
+from wavemax_stream.recovery.fit import PATIENT, QUICK, polished
 from wavemax_stream.recovery.job import Fit, Job
-from wavemax_stream.recovery.polish import PATIENT, QUICK, polished
+from wavemax_stream.recovery.model.target import View
 from wavemax_stream.recovery.search.base import NEARLY_EXACT, Attempt, Search
 from wavemax_stream.recovery.search.convex import LiftedProgram, frft_map
 from wavemax_stream.recovery.search.descent import Descent
@@ -19,7 +20,6 @@ from wavemax_stream.recovery.search.dips import placed_nearby
 from wavemax_stream.recovery.search.placement import fine_moves, rough_move
 from wavemax_stream.recovery.search.spectral import perturbed, spectral_start
 from wavemax_stream.recovery.sensitivity import ALIASING
-from wavemax_stream.recovery.target import View
 from wavemax_stream.shifts import centred, is_nearly_symmetric
 
 # Descent from the spectral start reaches a smooth pulse three times in four, and then fits this well.
@@ -171,8 +171,8 @@ class FrftSearch(Search[Shape]):
             job.note(centred(view.operator.waveform(ends[-1][0])))
         return view.operator.waveform(min(ends, key=lambda end: end[1])[0])
 
-    def fine_view(self, waveform: Complex) -> View:
-        return self._holding(waveform, self._view(self._fine_modes))
+    def fine_view(self, fit: Fit) -> View:
+        return self._holding(fit.waveform, self._view(self._fine_modes))
 
     def tracking_view(self, waveform: Complex) -> View:
         return self._holding(waveform, self._view(self._fine_modes, angles=self._few_angles()))

@@ -8,10 +8,10 @@ import numpy as np
 from wavemax_stream.arrays import Complex
 from wavemax_stream.errors import InputError
 from wavemax_stream.recovery.least_squares import LeastSquares
+from wavemax_stream.recovery.model.target import View
 from wavemax_stream.recovery.search.base import Attempt, Search
 from wavemax_stream.recovery.search.convex import Lifting, OperatorLifting
 from wavemax_stream.recovery.search.spectral import perturbed, spectral_start
-from wavemax_stream.recovery.target import View
 
 # Descent compares amplitudes only above a floor, which falls through these shares of the mean power.
 # A high floor smooths false minima away.

@@ -9,8 +9,8 @@ import numpy as np
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.grids.operators import CompiledOperator
 from wavemax_stream.recovery.job import Job
+from wavemax_stream.recovery.model.target import View
 from wavemax_stream.recovery.search.descent import Descent
-from wavemax_stream.recovery.target import View
 from wavemax_stream.shifts import GATHERED, circular_moments, shifted
 
 # Shifts are compared on the columns beyond these shares of the last, where the aliasing is.

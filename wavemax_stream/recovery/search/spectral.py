@@ -3,7 +3,7 @@
 import numpy as np
 
 from wavemax_stream.arrays import Complex
-from wavemax_stream.recovery.target import View
+from wavemax_stream.recovery.model.target import View
 
 # Starts succeed most often from 0.6 to 1; a wholly random start does five times less often.
 PERTURBATION = 0.8

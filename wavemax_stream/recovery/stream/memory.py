@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wavemax_stream.recovery.integration import Integral
-from wavemax_stream.recovery.target import Target
-from wavemax_stream.recovery.tracking import Track
+from wavemax_stream.recovery.model.target import Target
+from wavemax_stream.recovery.stream.integration import Integral
+from wavemax_stream.recovery.stream.tracking import Track
+from wavemax_stream.sameness import mismatch
 
 # This many pulses are kept that came more than once, and as many that have not come again yet.
 PULSES = 8
@@ -19,31 +20,24 @@ SAMPLE = 4096
 
 @dataclass(eq=False)
 class Pulse:
-    track: Track
+    track: Track  # of its single frames
     peak: float
     integral: Integral | None = None
     came_again: bool = False
-    studied: int = 1  # how many frames were averaged when the track's noise was studied
 
-    def distance(self, target: Target) -> float:
-        """By what share its AF misses a frame's, beyond what their noise may account for."""
+    def mismatch(self, target: Target) -> float:
+        """Up to 1, a frame may show this pulse."""
         if target.grid != self.track.grid:
             return math.inf
         fit, some = self.track.fit, slice(None, None, 1 + target.power.size // SAMPLE * 2)
-        fitted, counts = fit.fitted.ravel()[some], target.counts.ravel()[some]
-        power = fit.noise.power(target).ravel()[some]
-        energy = float(counts @ fitted**2)
-        # The peak that a frame is scaled to is as noisy as any other entry.
-        gain = float(counts @ (fitted * power)) / (energy or math.inf)
-        frames = self.integral.frames if self.integral else 1
-        # One frame is noisier than the mean that was fitted. The rest is room for a poor estimate.
-        noise = 1.3 * frames * float(fit.noise.variance.at(fitted) @ (counts > 0))
-        residual = np.maximum(gain * fitted, fit.noise.clip) - power
+        measured = target.counts.ravel()[some] > 0
+        fitted, power = fit.fitted.ravel()[some][measured], target.power.ravel()[some][measured]
+        shown = np.maximum(fitted + fit.noise.offset, fit.noise.clip)
         if fit.noise.ignored is not None:
-            is_spur = (residual < 0) & (power > 8 * fitted)
-            residual = np.where(is_spur, 0, residual)
-        squares = max(float(counts @ residual**2) - noise, 0)
-        return math.sqrt(squares / energy) / gain if gain > 0 else math.inf
+            power = np.where(power > 8 * shown, shown, power)  # a spur
+        # The noise's energy is known only roughly. So is an instrument's, which shows in the first misfit.
+        noise = float(fit.noise.variance.at(fitted).sum() / (shown @ shown or math.inf)) + fit.misfit**2
+        return float(mismatch(power, shown, drift=math.sqrt(ANOTHER_PULSE**2 + noise)))
 
 
 class Memory:
@@ -58,8 +52,8 @@ class Memory:
 
     def nearest(self, target: Target) -> Pulse | None:
         """The pulse that this frame may show."""
-        distances = [pulse.distance(target) for pulse in self._pulses]
-        return self._pulses[int(np.argmin(distances))] if min(distances, default=1) < ANOTHER_PULSE else None
+        misses = [pulse.mismatch(target) for pulse in self._pulses]
+        return self._pulses[int(np.argmin(misses))] if min(misses, default=2) <= 1 else None
 
     def remember(self, pulse: Pulse) -> None:
         if pulse in self._pulses:

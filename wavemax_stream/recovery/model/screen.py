@@ -1,11 +1,14 @@
-"""Sees at a glance that a frame cannot be an AF, so that no search is spent on it."""
+"""Sees that a frame cannot be an AF on its grid, and says what may mend that."""
 
 import math
 
 import numpy as np
 
 from wavemax_stream.arrays import Real
-from wavemax_stream.recovery.target import Target
+from wavemax_stream.grids import Grid
+from wavemax_stream.grids.rectangle import RectangularGrid
+from wavemax_stream.recovery.model.law import correlations
+from wavemax_stream.recovery.model.target import Target
 
 # Fewer rows or columns than this may be flat or rough and still belong to an AF.
 LEAST_LINES = 8
@@ -13,10 +16,17 @@ LEAST_LINES = 8
 BLOCKS, FLAT = 4, 0.3
 # Under these shares of the peak, the origin rules an AF out, or is worth a mention.
 NO_ORIGIN, WEAK_ORIGIN = 0.5, 0.9
-# Mirror entries that differ by this share of the AF are worth a mention too.
-LOPSIDED = 0.2
+# Noise changes strong and weak amplitudes alike. An asymmetry changes the strong ones this many times more.
+LOPSIDED = 15.0
 
-_OFF_ORIGIN = "its peak is off the origin, so it may be a cross-AF or its axes may be shifted"
+_OFF_ORIGIN = (
+    "its peak is off the origin, so it may be a cross-AF (give --replica) or its axes may be shifted"
+)
+_LOPSIDED = (
+    "the map is not symmetric about its origin, as a pulse's own AF must be: "
+    "if it comes from a bank of matched filters, give their pulse with --replica"
+)
+WRAPS = "the map wraps around in delay, as that of an unpadded FFT does: give --periodic"
 
 
 def objection(target: Target) -> str | None:
@@ -46,11 +56,33 @@ def objection(target: Target) -> str | None:
 
 def hint(target: Target) -> str:
     """A likely cause of a failed search, to append to its reason."""
-    if _at_origin(target) < WEAK_ORIGIN:
-        return f"; {_OFF_ORIGIN}"
-    if target.scatter.sum() > LOPSIDED**2 * target.energy:
-        return "; it is far from symmetric about its origin, as a pulse's own AF must be"
-    return ""
+    return f"; {_OFF_ORIGIN}" if _at_origin(target) < WEAK_ORIGIN else ""
+
+
+def asymmetry(target: Target) -> str | None:
+    """Mirror entries that differ smoothly, and most where the AF is strong, differ by more than noise."""
+    if not target.has_mirrors or target.scatter.sum() < 1e-8 * target.energy:
+        return None
+    cells = target.grid.cells()
+    paired = (cells.unfolded(target.counts) > 1) & ~np.isnan(target.af)
+    mean = np.sqrt(np.maximum(cells.unfolded(target.power), 0)) * paired
+    gaps = np.sqrt(np.fmax(target.af / target.peak, 0)) * paired - mean
+    # Each row's gain is an error of the instrument, which the fit allows for.
+    gaps -= mean * ((gaps * mean).sum(axis=1) / ((mean**2).sum(axis=1) + 1e-300))[:, None]
+    strong, weak = mean > 0.1 * mean.max(), paired & (mean <= np.median(mean[paired]))
+    is_lopsided = np.mean(gaps[strong] ** 2) > LOPSIDED * np.mean(gaps[weak] ** 2) + 1e-8
+    return _LOPSIDED if is_lopsided and max(correlations(gaps * strong)) > 0.4 else None
+
+
+def periodic_twin(grid: Grid) -> Grid | None:
+    """The same grid with wrapping delays, if it has no more delays than an unpadded FFT gives."""
+    if not isinstance(grid, RectangularGrid) or grid.periodic or np.ptp(grid.delays) >= grid.n:
+        return None
+    if len(getattr(grid, "replica", ())) > grid.n:
+        return None
+    return type(grid)(
+        **grid.arguments() | {"delays": grid.delays, "dopplers": grid.dopplers, "periodic": True}
+    )
 
 
 def _at_origin(target: Target) -> float:

@@ -1,6 +1,7 @@
 """A measurement made ready to fit: folded into cells, and scaled to a peak of one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from wavemax_stream.arrays import Complex, Indices, Real
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Grid
 from wavemax_stream.grids.operators import Operator
+from wavemax_stream.recovery.model.instrument import Elimination, Instrument
+from wavemax_stream.recovery.model.law import MIN_CELLS
 
 # Single precision rounds a thousand times below this misfit.
 SINGLE_PRECISION = 1e-4
@@ -23,16 +26,24 @@ class View(NamedTuple):
     clip: float = -np.inf  # a power at or below this only says "at most so much"
     rows: slice | Indices = slice(None)
     columns: Indices | None = None
+    instrument: Instrument | None = None  # its errors are fitted along with the waveform
 
     def part(self, cells: Real) -> Real:
         """This view's part of a table that has all the cells."""
         return cells[self.rows] if self.columns is None else np.take(cells[self.rows], self.columns, axis=1)
 
-    def residual(self, x: Complex) -> Real:
-        return censored(self.operator.power(x) - self.power, self.power, self.clip)
+    def elimination(self, floor: float = 0.0) -> Elimination | None:
+        """For residuals of power or, with a floor, of amplitude."""
+        if (whole := self.instrument) is None:
+            return None
+        tables = [whole.oriented(self.part(whole.oriented(slope))) for slope in whole.slopes.swapaxes(0, 1)]
+        rows = (slice(None) if self.columns is None else self.columns) if whole.is_transposed else self.rows
+        scale = 0.5 / np.sqrt(np.maximum(self.power, 0) + floor) if floor else 1.0
+        part = replace(whole, slopes=np.stack(tables, axis=1), values=whole.values[rows])
+        return Elimination(part, self.weights, (self.power > self.clip) * scale)
 
     def squares(self, x: Complex) -> float:
-        residual = self.residual(x)
+        residual = censored(self.operator.power(x) - self.power, self.power, self.clip)
         return float(np.vdot(self.weights * residual, residual))
 
     def energy(self) -> float:
@@ -89,6 +100,11 @@ class Target:
             unexplained,
             float(counts[-1] @ mean[-1] / (counts[-1].sum() or 1)),
         )
+
+    @cached_property
+    def has_mirrors(self) -> bool:
+        """Whether enough cells have two entries for their scatter to show the noise."""
+        return bool(self.counts.sum() - self.cells >= MIN_CELLS)
 
     @property
     def unit(self) -> float:

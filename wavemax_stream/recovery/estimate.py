@@ -1,0 +1,109 @@
+"""From a fit that explains the measurement to the waveform that is reported, and how far off that may be."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wavemax_stream.arrays import Complex
+from wavemax_stream.grids import Symmetry
+from wavemax_stream.grids.operators import MAX_DENSE
+from wavemax_stream.recovery.fit import refined
+from wavemax_stream.recovery.job import Fit, Job
+from wavemax_stream.recovery.model.instrument import RECEIVER
+from wavemax_stream.recovery.model.law import decibels
+from wavemax_stream.recovery.model.target import View
+from wavemax_stream.recovery.posterior import Linearised, Posterior
+from wavemax_stream.recovery.priors.choice import Informed, under_the_best_prior
+from wavemax_stream.sample_noise import UNSEEN, SampleNoise, sample_noise
+
+# A fit to noise alone explains about one variance for each real unknown. A signal must do this much better.
+DETECTION = 4.0
+# A bank's fit takes a few milliseconds, so a prior's matrices are worth their time only from this error on.
+WORTH_A_PRIOR = 0.02
+
+
+class Given(NamedTuple):
+    """What comes with a frame besides its AF."""
+
+    start: Complex | None = None
+    intended: Complex | None = None
+    iq_error: float = 0.0
+    is_review: bool = False  # the fit from `start` is wanted with no search and no prior, for a check
+
+
+class Estimate(NamedTuple):
+    """Errors are relative to the waveform's norm."""
+
+    fit: Fit
+    waveform: Complex  # the fit's, or what a prior makes of that
+    least: float  # no error is smaller: from an exact fit's misfit, or from rivals that fit as well
+    posterior: Posterior | None = None  # None if there was no time for it, or no signal
+    samples: SampleNoise | None = SampleNoise(0.0, 0.0)  # None if nothing shows it
+    iq_error: float = 0.0
+    view: View | None = None  # the cells, weighed as for the posterior
+    informed: Informed | None = None
+    informed_error: float = math.inf
+    prior_cost: float = 0.0  # what the prior adds to the deviance
+
+    @property
+    def in_samples(self) -> float:
+        """The energy of the noise in the samples. `iq_error` is another reading of the same noise."""
+        return max(self.samples.energy if self.samples else 0.0, self.iq_error**2)
+
+    @property
+    def free_error(self) -> float:
+        """Without any prior."""
+        cells = self.posterior.energy + self.posterior.systematic_energy if self.posterior else 0.0
+        return min(max(math.sqrt(cells + self.in_samples), self.least), 1.0)
+
+    @property
+    def error(self) -> float:
+        # A fit under a prior has come to its own minimum, so the first row does not count.
+        systematic = float(np.sum(np.abs(self.posterior.systematic[1:]) ** 2)) if self.posterior else 0.0
+        return min(max(math.sqrt(self.informed_error**2 + systematic), self.least), self.free_error)
+
+    def words(self, accuracy: float) -> str | None:
+        """What was found in the measurement."""
+        words, samples = [] if self.fit.is_exact else list(self.fit.noise.words), self.samples
+        if samples is None and not self.iq_error:
+            words.append(UNSEEN)
+        elif samples and samples.energy > max(samples.expected, accuracy**2):
+            words.append(f"receiver noise at {decibels(samples.energy / len(self.waveform))} a sample")
+        return ", ".join(words) or None
+
+
+def bare(job: Job, fit: Fit) -> Estimate:
+    """For a fit that has no posterior."""
+    return Estimate(fit, fit.waveform, job.worst_error(fit))
+
+
+def estimated(job: Job, view: View, fit: Fit, given: Given) -> Estimate:
+    """The fit refined on the view, with its posterior."""
+    if not fit.is_exact:
+        signal = float(np.vdot(fit.fitted**2, job.target.counts / fit.noise.variance.at(fit.fitted)))
+        if signal < DETECTION * 2 * job.grid.n:
+            return Estimate(fit, fit.waveform, 1.0)
+        fit = job.tolerated(refined(job, view, fit, job.basis_of(fit.waveform))) or fit
+    local = Linearised(job, view, fit)
+    posterior = local.posterior(solves=16 if given.is_review else 2)
+    # A pulse's own AF hardly shows a mirrored part. Its error then goes as the root of the misfit.
+    least = job.worst_error(fit) if fit.is_exact or (fit.leftover and job.grid.degree > 2) else 0.0
+    samples = sample_noise(fit.waveform, posterior.draws, job.grid.symmetry is Symmetry.CYCLIC)
+    if samples and fit.noise.instrument and job.grid.degree == 2:
+        # A bank also hears the noise outside the window, where the fit cannot take it in.
+        outside = fit.noise.instrument.value(RECEIVER)[0, 0] * job.grid.n / local.norm**2
+        samples = samples._replace(expected=min(samples.expected, max(samples.heard - outside, 0)))
+    free = Estimate(fit, fit.waveform, least, posterior, samples, given.iq_error, local.view)
+    is_worth_it = given.intended is not None or job.grid.degree > 2 or free.error > WORTH_A_PRIOR
+    # A prior cannot tie what the cells leave loose, and an exact fit is reported as it is.
+    if given.is_review or fit.is_exact or posterior.untied or not is_worth_it:
+        return free
+    if not (local.has_matrix and len(local.x) <= MAX_DENSE):
+        return free
+    found = under_the_best_prior(local, given.intended, free.error, free.in_samples)
+    if found is None:
+        return free
+    informed, cost = found
+    waveform = informed.waveform(informed.x)
+    return free._replace(waveform=waveform, informed=informed, informed_error=informed.error, prior_cost=cost)

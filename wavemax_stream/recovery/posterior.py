@@ -1,0 +1,252 @@
+"""How far off a fit may be: a Gaussian about it, from the Gauss-Newton matrix, with no prior on the pulse.
+
+With the Jacobian J of the cells and their inverse covariance W, the error's covariance is (J^T W J)^-1. The
+instrument's unknowns are marginalised out of W. The matrix is formed where that is affordable, and otherwise
+applied by conjugate gradients. Along its weakest directions the cells' curvature sets the limit.
+
+Changes of the unknowns are real vectors, with the real and imaginary parts interleaved.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import LinearOperator, cg
+
+from wavemax_stream.arrays import Complex, Real
+from wavemax_stream.grids import Symmetry
+from wavemax_stream.recovery.fit import weighed
+from wavemax_stream.recovery.job import Fit, Job
+from wavemax_stream.recovery.limits import confined
+from wavemax_stream.recovery.model.instrument import NEPERS_PER_DB
+from wavemax_stream.recovery.model.target import View, censored
+from wavemax_stream.shifts import slow_gains, unseen_changes
+
+# A figure's scatter over this many draws is known to a tenth.
+DRAWS = 48
+# A filter bank of more samples than this is tried without the matrix first.
+SMALL_BANK = 256
+# Conjugate gradients end at this relative residual, or after this many steps.
+TOLERANCE, STEPS = 0.02, 60
+
+
+class Posterior(NamedTuple):
+    """All sizes are relative to the waveform's norm."""
+
+    draws: Complex  # rows of errors that the noise on the cells may have made
+    energy: float  # their mean energy
+    # Each row times a standard normal number is a further error. The first is the step that the fit has not
+    # taken, and the others come from the calibration.
+    systematic: Complex
+    untied: float = 0.0  # the size of a part of the waveform that can turn with no effect on the cells
+
+    @property
+    def systematic_energy(self) -> float:
+        return float(np.vdot(self.systematic, self.systematic).real)
+
+    def scaled(self, factor: float) -> "Posterior":
+        """For a frame whose noise is so many times as strong."""
+        return self._replace(draws=self.draws * factor, energy=self.energy * factor**2)
+
+
+class Linearised:
+    """The likelihood to second order about one fit."""
+
+    def __init__(self, job: Job, view: View, fit: Fit, waveform: Complex | None = None) -> None:
+        self.job, self.fit, self.operator = job, fit, view.operator
+        self.waveform = fit.waveform if waveform is None else waveform
+        self.x = self.operator.unknowns(self.waveform)
+        self.level, self.norm = self.operator.power(self.x), float(np.linalg.norm(self.x))
+        view = fit.noise.view(job.target, view)
+        self._residual = censored(self.level - view.power, view.power, view.clip)
+        self.view = self._calibrated(view)._replace(instrument=fit.noise.instrument)
+        self._weights = self.view.weights
+        if (hidden := (view.power <= view.clip) & (view.weights > 0)).any():
+            # Censored cells hold a fit from one side only. All together, they count as one cell would.
+            self._weights = np.where(hidden, 1 / (view.clip**2 * np.count_nonzero(hidden)), self._weights)
+        self._eliminate = self.view.elimination()
+        basis = job.basis_of(self.waveform)
+        self._basis = None if basis is None else self.operator.unknowns(basis)
+        unseen = unseen_changes(self.waveform)[: 1 if job.grid.symmetry is Symmetry.PHASE else 3]
+        self._unseen = linalg.orth(confined(self.operator.unknowns(unseen), self._basis).view(float).T)
+        self._is_converged = True
+
+    def _calibrated(self, view: View) -> View:
+        """Weights that are one over the variance, also in the strong cells that the fit depends on most."""
+        if self.fit.is_exact:
+            # No law was learnt, so the residual's own size stands in for the noise.
+            view = view.by_amplitude(1e-8) if self.job.grid.degree == 2 else view
+            squares = np.vdot(view.weights * self._residual, self._residual) + 1e-30 * view.energy()
+            return view._replace(weights=view.weights * (np.count_nonzero(view.weights) / squares))
+        level = view.part(self.fit.fitted)
+        view = weighed(view, self.fit.noise, level)
+        strength = view.weights * level * (view.power > view.clip)
+        squares = view.weights * self.fit.noise.correlation * (level - view.power) ** 2
+        return view._replace(
+            weights=view.weights / max(np.vdot(squares, strength) / (strength.sum() or 1), 1)
+        )
+
+    def seen(self, changes: Real) -> Real:
+        """Without what the limits forbid, and without the phase and shifts that are no error."""
+        changes = confined(np.ascontiguousarray(changes).view(np.complex128), self._basis).view(float)
+        return np.asarray(changes - (changes @ self._unseen) @ self._unseen.T)
+
+    def _weighted(self, cells: Real) -> Real:
+        return self._weights * (self._eliminate(cells, is_change=True)[0] if self._eliminate else cells)
+
+    def _pull(self, weighted: Real) -> Real:
+        """J^T times a table of cells."""
+        return self.operator.gradient(self.x, weighted).view(np.float64)
+
+    def _response(self, change: Real, size: float) -> Real:
+        """How the cells change for a step of this relative size along `change`, scaled to the whole change."""
+        step = size * self.norm / (float(np.linalg.norm(change)) or 1.0)
+        moved = self.x + step * np.ascontiguousarray(change).view(np.complex128)
+        return (self.operator.power(moved) - self.level) / step
+
+    @cached_property
+    def matrix(self) -> Real:
+        """J^T W J."""
+        matrix = self.operator.normal_matrix(self.x, self._weights)
+        if not self._eliminate:
+            return matrix
+        weighted, oriented = self._eliminate.weighted, self._eliminate.instrument.oriented
+        pulls = np.zeros((len(matrix), *weighted.shape[:2]))
+        for term, per_row in enumerate(self._eliminate.per_row):
+            for row in range(len(weighted) if per_row else 1):
+                self.job.clock.check()
+                chosen = np.arange(len(weighted))[:, None] == row if per_row else True
+                pulls[:, row, term] = self._pull(np.ascontiguousarray(oriented(weighted[:, term] * chosen)))
+        flat = len(matrix), -1
+        return np.asarray(matrix - pulls.reshape(flat) @ self._eliminate.normal.solve(pulls).reshape(flat).T)
+
+    @property
+    def has_matrix(self) -> bool:
+        """Each row that has unknowns of its own costs a gradient."""
+        rows = len(self._eliminate.weighted) * self._eliminate.per_row.sum() if self._eliminate else 0
+        return self.operator.has_normal_matrix and rows * self.operator.work < 2**27
+
+    def posterior(self, solves: int) -> Posterior:
+        """`solves` independent draws are made if each takes a solve of its own."""
+        prefers_solves = not self.operator.is_dense and self.job.grid.degree == 2 and len(self.x) > SMALL_BANK
+        found = self._by_solves(solves) if prefers_solves or not self.has_matrix else None
+        if found is None or (self.has_matrix and not self._is_converged):
+            found = self._by_matrix()
+        rows, solve, untied = found
+        # The fit may have stopped short of the minimum. One Newton step says by how much.
+        left = self._eliminate(self._residual)[0] if self._eliminate else self._residual
+        step = solve(self._pull(self._weights * left))
+        draws = self.job.rng.normal(size=(DRAWS if len(rows) > 8 else len(rows), len(rows))) @ rows
+        systematic = np.vstack([step, self._systematic(solve)])
+        energy = float(np.sum(rows**2)) / self.norm**2
+        return Posterior(self._samples(draws), energy, self._samples(systematic), untied / self.norm)
+
+    def _samples(self, rows: Real) -> Complex:
+        samples = [self.operator.waveform(row) for row in (rows / self.norm).view(np.complex128)]
+        return np.reshape(samples, (len(rows), self.job.grid.n))
+
+    def _systematic(self, solve: Callable[[Real], Real]) -> Real:
+        """Errors that a fit can take in without a trace: slow changes of gain over the rows and the pulse.
+
+        A stated tolerance is a 95% bound on each, from end to end. So is twice what a fit leaves unexplained.
+        """
+        spread = math.hypot(self.job.options.tolerance_db * NEPERS_PER_DB / 2, 2 * self.fit.leftover)
+        if not spread:
+            return np.zeros((0, 2 * len(self.x)))
+        over_rows = [self.view.part(shape) * self.level for shape in self.job.grid.cells().row_shapes()]
+        rows = [solve(self._pull(self._weighted(cells))) for cells in over_rows]
+        # An error in the replica's envelope is one in the waveform's. Amplitudes change half as much as powers.
+        over_pulse = self.operator.unknowns(slow_gains(self.waveform, 2) / 4)
+        if self.fit.leftover:
+            over_pulse = np.vstack([over_pulse, 2j * self.fit.leftover / spread * over_pulse])
+        return spread * self.seen(np.vstack([*rows, np.ascontiguousarray(over_pulse).view(np.float64)]))
+
+    def _by_matrix(self) -> tuple[Real, Callable[[Real], Real], float]:
+        """Rows whose products sum to the covariance, the covariance as a function, and the untied size."""
+        self.job.clock.check()
+        stiff, allowed = self.matrix.diagonal().max(), self.seen(np.eye(len(self.matrix)))
+        held = self.seen(self.seen(self.matrix).T) + stiff * (np.eye(len(allowed)) - allowed)
+        curvatures, directions = linalg.eigh(held, driver="evd", check_finite=False)
+        # A curvature as small as the rounding of the largest is no evidence of any.
+        curvatures, directions = np.maximum(curvatures - 1e-14 * curvatures[-1], 0), self.seen(directions.T)
+
+        def solve(pull: Real, ridge: float | Real) -> Real:
+            return np.asarray((directions @ pull / (curvatures + ridge)) @ directions)
+
+        limits, untied, rank = np.full(len(curvatures), self.norm), 0.0, 0
+        while rank < len(curvatures):
+            reach, is_untied = self._walk(directions[rank], curvatures[rank], rank + 1, solve)
+            if reach**2 * curvatures[rank] > 0.8:
+                break
+            limits[rank:], untied = reach, max(untied, reach * is_untied)
+            rank = max(rank + 1, 2 * rank)
+        ridges = np.maximum(limits**-2.0 - curvatures, 0)
+        return directions / np.sqrt(curvatures + ridges)[:, None], lambda pull: solve(pull, ridges), untied
+
+    def _by_solves(self, count: int) -> tuple[Real, Callable[[Real], Real], float]:
+        """As `_by_matrix`, from fits to made-up noise. Inverse iteration finds the weakest direction."""
+        rng, size = self.job.rng, 2 * len(self.x)
+        weakest = self._solve(self.seen(rng.normal(size=size)), self.norm**-2, TOLERANCE / math.sqrt(size))
+        weakest /= np.linalg.norm(weakest)
+        moved = self._response(weakest, 1e-7)
+        reach, is_untied = self._walk(weakest, float(np.vdot(moved, self._weighted(moved))), 1, self._solve)
+        self._is_converged, rows = True, [reach * weakest]
+        for _ in range(count):
+            noise = rng.normal(size=self.level.shape) / np.sqrt(
+                np.where(self._weights > 0, self._weights, np.inf)
+            )
+            if self._eliminate:
+                made_up = self._eliminate.instrument
+                values = rng.normal(size=made_up.values.shape) * made_up.spreads
+                noise += made_up.oriented(
+                    made_up.effect(np.where(self._eliminate.per_row, values, values[0]))
+                )
+            row = self._solve(self._pull(self._weighted(noise)), (2 * reach) ** -2)
+            rows.append((row - (row @ weakest) * weakest) / math.sqrt(count))
+        return np.array(rows), lambda pull: self._solve(pull, (2 * reach) ** -2), reach * is_untied
+
+    def _solve(self, pull: Real, ridge: float, tolerance: float = TOLERANCE) -> Real:
+        """(J^T W J + ridge)^-1 pull."""
+
+        def curved(change: Real) -> Real:
+            self.job.clock.check()
+            return self.seen(self._pull(self._weighted(self._response(change, 1e-7)))) + ridge * change
+
+        def preconditioned(change: Real) -> Real:
+            return self.seen(
+                self.operator.preconditioned(np.ascontiguousarray(change).view(complex)).view(float)
+            )
+
+        matrix, inverse = (LinearOperator((len(pull),) * 2, f, dtype=float) for f in (curved, preconditioned))
+        change, missed = cg(matrix, self.seen(pull), rtol=tolerance, maxiter=STEPS, M=inverse)
+        self._is_converged &= not missed
+        return np.asarray(change)
+
+    def _walk(
+        self, direction: Real, curvature: float, shares: int, solve: Callable[[Real, float], Real]
+    ) -> tuple[float, bool]:
+        """How far the fit holds along a unit direction, and whether only the valley's bend ends it there.
+
+        A step a changes the cells by a J v + a^2 q. A correction a^2 c takes up part of q, and may be about
+        as long as the step. The sum of squares then rises by a^2 curvature + a^4 |q - J c|^2 + a^2 |c|^2,
+        and the walk ends where that is 1. The middle term is shared with the directions that are weaker.
+        """
+        step, moved = 1e-3 * self.norm, self._response(direction, 1e-7)
+        if curvature < np.vdot(self._weights * moved, moved) / 10 - self.norm**-2 and self._eliminate:
+            # The instrument's errors move along, which this walk cannot follow. Their prior ends it.
+            return 1 / math.sqrt(curvature + self.norm**-2), False
+        bend = (self._response(direction, 1e-3) + self._response(-direction, 1e-3)) / (2 * step)
+        rest, turn = bend, 0.0
+        for last in (False, False, True):
+            square = curvature + turn + self.norm**-2
+            quartic = shares * max(float(np.vdot(rest, self._weighted(rest))), 0.0)
+            reach = math.sqrt(2 / (square + math.sqrt(square**2 + 4 * quartic)))
+            if last or reach**2 * curvature > 0.8:
+                break
+            correction = solve(self._pull(self._weighted(bend)), reach**-2)
+            moved = (self._response(correction, 1e-5) - self._response(-correction, 1e-5)) / 2
+            rest, turn = bend - moved, float(correction @ correction)
+        return reach, reach**2 * turn > 0.5
