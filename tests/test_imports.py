@@ -10,7 +10,7 @@ LIBRARY = Path(__file__).parents[1] / "wavemax_stream"
 LAYERS = (
     ("errors", "jit", "pauses", "text"),
     ("arrays", "endpoints"),
-    ("result", "sameness", "shifts"),
+    ("result", "sample_noise", "sameness", "shifts"),
     ("grids",),
     ("alignment", "measurement", "options", "waveforms"),
     ("recovery",),

@@ -39,7 +39,9 @@ def sample_noise(waveform: Complex, errors: Complex, is_cyclic: bool) -> SampleN
     if is_cyclic:
         turn = -int(np.argmin(_runs(np.abs(np.append(x, x[: RUN - 1])) ** 2))) - RUN // 2
         x, errors = np.roll(x, turn), np.roll(errors, turn, axis=1)
-    return _in_dead_time(x, errors) or _in_unused_band(x, errors)
+    dead, (band, is_level) = _in_dead_time(x, errors), _in_unused_band(x, errors)
+    # A capture that was gated or padded has a silent dead time, and yet noise on the pulse.
+    return band if dead is None or (band and is_level and band.heard > 10 * dead.heard) else dead
 
 
 def _in_dead_time(x: Complex, errors: Complex) -> SampleNoise | None:
@@ -55,25 +57,34 @@ def _in_dead_time(x: Complex, errors: Complex) -> SampleNoise | None:
     both = _runs(power[1:], RUN - 1)[dead] * _runs(power[:-1], RUN - 1)[dead]
     unforeseen = np.minimum(10 * (1 - alike / np.maximum(both, 1e-300)), 1)
     expected = _runs(np.mean(errors.real**2 + errors.imag**2, axis=0))[dead] if len(errors) else np.zeros(1)
-    return SampleNoise(
-        len(x) * float(np.median(levels[dead] * unforeseen)), len(x) * float(np.median(expected))
-    )
+    # Nor does noise die away: a quarter of its samples lie under 0.29 of its mean.
+    heard = min(_quantile(levels[dead] * unforeseen, 0.5), 4 * _quantile(power[np.union1d(dead, dead + RUN - 1)], 0.25) / 0.29)
+    return SampleNoise(len(x) * heard, len(x) * _quantile(expected, 0.5))
 
 
-def _in_unused_band(x: Complex, errors: Complex) -> SampleNoise | None:
+def _in_unused_band(x: Complex, errors: Complex) -> tuple[SampleNoise | None, bool]:
+    """The most that the noise can be, and whether the band holds a level floor of about that size."""
     # The taper keeps the window's own edges from filling the band.
-    taper = np.hanning(len(x) + 2)[1:-1]
+    taper, power = np.hanning(len(x) + 2)[1:-1], x.real**2 + x.imag**2
     spectra = np.abs(fft.fft(np.vstack([x, errors]) * taper)) ** 2 / np.mean(taper**2)
     levels = _runs(fft.fftshift(spectra[0]))
     # A code's spectrum has no unused part, but its envelope is flat. Noise makes that rough.
-    rough = len(x) * float(np.median(np.diff(np.abs(x), 2) ** 2)) / (3 * 0.455)
+    bends = np.diff(np.sqrt(power), 2)[power[1:-1] >= power.mean() / 2]
+    rough = len(bends) * _quantile(bends**2, 0.5) / (3 * 0.455) if len(bends) else math.inf
     unused = np.flatnonzero(levels < ABSENT * _top(levels) / 4)
     if len(unused) < RUN / 2:
-        return SampleNoise(rough, 0.0) if rough < ABSENT / 4 else None
+        return SampleNoise(rough, 0.0) if rough < ABSENT / 4 else None, False
     expected = _runs(fft.fftshift(spectra[1:].mean(axis=0)))[unused] if len(errors) else np.zeros(1)
     # The skirts of the pulse's band count as unused too, so a low quantile is taken and scaled to a mean.
-    heard = float(np.quantile(levels[unused], 0.25)) / 0.66
-    return SampleNoise(min(heard, 2 * rough), float(np.median(expected)))
+    heard = _quantile(levels[unused], 0.25) / 0.66
+    is_level = levels.min() > heard / 8 and rough / 4 < heard < 4 * rough
+    return SampleNoise(min(heard, 2 * rough), _quantile(expected, 0.5)), is_level
+
+
+def _quantile(values: Real, share: float) -> float:
+    """As NumPy's, without its overhead. Every tracked frame pays for this."""
+    rank = int(share * len(values))
+    return float(np.partition(values, rank)[rank])
 
 
 def _runs(values: np.ndarray, length: int = RUN) -> np.ndarray:

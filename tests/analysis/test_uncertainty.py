@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from wavemax_stream import CrossGrid, DelayDopplerGrid, Recovery, Status, recover
-from wavemax_stream.analysis import Checker, Figure, Limit, analyse, linearised
+from wavemax_stream.analysis import Checker, Figure, Limit, analyse
 from wavemax_stream.analysis.figures import Reading
 from wavemax_stream.grids.cross.operator import FilterBank
 from wavemax_stream.grids.operators import Operator

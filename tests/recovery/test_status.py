@@ -6,7 +6,7 @@ import pytest
 from tests.recovery.test_recover import DELAY_DOPPLER, FRFT, SMOOTH, N, both_grids, check
 from wavemax_stream import DelayDopplerGrid, FrftGrid, recover, relative_error, waveforms
 from wavemax_stream.recovery import solving, verdict
-from wavemax_stream.recovery.denoise import Estimate
+from wavemax_stream.recovery.estimate import Estimate
 from wavemax_stream.recovery.search.base import Search
 
 FOURTH_DELAYS = DelayDopplerGrid(N, delays=range(4 - N, N, 4))

@@ -13,9 +13,10 @@ from wavemax_stream.recovery.job import Fit, Job
 from wavemax_stream.recovery.model.instrument import RECEIVER
 from wavemax_stream.recovery.model.law import decibels
 from wavemax_stream.recovery.model.target import View
-from wavemax_stream.recovery.posterior import Linearised, Posterior
+from wavemax_stream.recovery.posterior import SMALL_BANK, Linearised, Posterior
 from wavemax_stream.recovery.priors.choice import Informed, under_the_best_prior
 from wavemax_stream.sample_noise import UNSEEN, SampleNoise, sample_noise
+from wavemax_stream.recovery.priors.spectrogram import SpectrogramPrior
 
 # A fit to noise alone explains about one variance for each real unknown. A signal must do this much better.
 DETECTION = 4.0
@@ -65,11 +66,15 @@ class Estimate(NamedTuple):
 
     def words(self, accuracy: float) -> str | None:
         """What was found in the measurement."""
-        words, samples = [] if self.fit.is_exact else list(self.fit.noise.words), self.samples
+        words, samples = [word for word in self.fit.noise.stored + self.fit.noise.words if word], self.samples
         if samples is None and not self.iq_error:
             words.append(UNSEEN)
         elif samples and samples.energy > max(samples.expected, accuracy**2):
-            words.append(f"receiver noise at {decibels(samples.energy / len(self.waveform))} a sample")
+            # Averaged looks leave part of their noise in the fit, and the rest as a floor.
+            instrument, n = self.fit.noise.instrument, len(self.waveform)
+            left = instrument.value(RECEIVER)[0, 0] if instrument and instrument.is_transposed else 0.0
+            level = samples.energy / n + max(left, 0) / np.vdot(self.waveform, self.waveform).real
+            words.append(f"receiver noise at {decibels(level)} a sample")
         return ", ".join(words) or None
 
 
@@ -78,14 +83,18 @@ def bare(job: Job, fit: Fit) -> Estimate:
     return Estimate(fit, fit.waveform, job.worst_error(fit))
 
 
+def likeliest(job: Job, view: View, fit: Fit) -> Fit:
+    """A fit that a search accepted, under the noise that it shows."""
+    return job.tolerated(refined(job, view, fit, job.basis_of(fit.waveform))) or fit
+
+
 def estimated(job: Job, view: View, fit: Fit, given: Given) -> Estimate:
     """The fit refined on the view, with its posterior."""
     if not fit.is_exact:
         signal = float(np.vdot(fit.fitted**2, job.target.counts / fit.noise.variance.at(fit.fitted)))
         if signal < DETECTION * 2 * job.grid.n:
             return Estimate(fit, fit.waveform, 1.0)
-        fit = job.tolerated(refined(job, view, fit, job.basis_of(fit.waveform))) or fit
-    local = Linearised(job, view, fit)
+    local = Linearised(job, view, fit := likeliest(job, view, fit))
     posterior = local.posterior(solves=16 if given.is_review else 2)
     # A pulse's own AF hardly shows a mirrored part. Its error then goes as the root of the misfit.
     least = job.worst_error(fit) if fit.is_exact or (fit.leftover and job.grid.degree > 2) else 0.0
@@ -95,7 +104,8 @@ def estimated(job: Job, view: View, fit: Fit, given: Given) -> Estimate:
         outside = fit.noise.instrument.value(RECEIVER)[0, 0] * job.grid.n / local.norm**2
         samples = samples._replace(expected=min(samples.expected, max(samples.heard - outside, 0)))
     free = Estimate(fit, fit.waveform, least, posterior, samples, given.iq_error, local.view)
-    is_worth_it = given.intended is not None or job.grid.degree > 2 or free.error > WORTH_A_PRIOR
+    is_worth_it = given.intended is not None or job.grid.degree > 2
+    is_worth_it |= free.error > WORTH_A_PRIOR and len(local.x) <= SMALL_BANK
     # A prior cannot tie what the cells leave loose, and an exact fit is reported as it is.
     if given.is_review or fit.is_exact or posterior.untied or not is_worth_it:
         return free
@@ -106,4 +116,8 @@ def estimated(job: Job, view: View, fit: Fit, given: Given) -> Estimate:
         return free
     informed, cost = found
     waveform = informed.waveform(informed.x)
-    return free._replace(waveform=waveform, informed=informed, informed_error=informed.error, prior_cost=cost)
+    error = informed.error
+    if isinstance(informed.prior, SpectrogramPrior) and job.grid.degree == 2:
+        # Where a bank hears little, a prior that is made from the fit only confirms the fit's own guess.
+        error = math.sqrt(error * free.error)
+    return free._replace(waveform=waveform, informed=informed, informed_error=error, prior_cost=cost)

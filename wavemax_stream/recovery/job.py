@@ -175,7 +175,7 @@ class Job:
         # The fit may have taken in as much as it left, and then that lies in the few unknowns' directions.
         cells = np.count_nonzero((target.counts > 0) & (target.power > noise.clip))
         correlation = max(noise.correlation, (1 - 1 / fit.surplus) * cells / (2 * self.grid.n))
-        words = (*noise.words, f"an unexplained {100 * leftover:.2g}%")
+        words = noise.words + (f"an unexplained {100 * leftover:.2g}%",) * (leftover > 1e-5)
         noise = replace(noise, allowed=noise.variance.times(2), correlation=correlation, words=words)
         return fit._replace(noise=noise, surplus=1.0, leftover=leftover)
 

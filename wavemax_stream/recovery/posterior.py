@@ -62,12 +62,12 @@ class Linearised:
         self.level, self.norm = self.operator.power(self.x), float(np.linalg.norm(self.x))
         view = fit.noise.view(job.target, view)
         self._residual = censored(self.level - view.power, view.power, view.clip)
-        self.view = self._calibrated(view)._replace(instrument=fit.noise.instrument)
+        self.view = self._calibrated(view)
         self._weights = self.view.weights
         if (hidden := (view.power <= view.clip) & (view.weights > 0)).any():
             # Censored cells hold a fit from one side only. All together, they count as one cell would.
             self._weights = np.where(hidden, 1 / (view.clip**2 * np.count_nonzero(hidden)), self._weights)
-        self._eliminate = self.view.elimination()
+        self._eliminate = self.view._replace(instrument=fit.noise.instrument).elimination()
         basis = job.basis_of(self.waveform)
         self._basis = None if basis is None else self.operator.unknowns(basis)
         unseen = unseen_changes(self.waveform)[: 1 if job.grid.symmetry is Symmetry.PHASE else 3]

@@ -8,7 +8,7 @@ import numpy as np
 
 from wavemax_stream.arrays import Complex
 from wavemax_stream.recovery.clock import OutOfTimeError
-from wavemax_stream.recovery.estimate import Estimate, Given, bare, estimated
+from wavemax_stream.recovery.estimate import Estimate, Given, bare, estimated, likeliest
 from wavemax_stream.recovery.job import Fit, Job
 from wavemax_stream.recovery.limits import confined
 from wavemax_stream.recovery.model.screen import WRAPS, asymmetry, hint, periodic_twin
@@ -83,7 +83,7 @@ def _contradiction(job: Job, fit: Fit) -> str | None:
         if twin is not None:
             with job.step("try the grid as periodic"):
                 search = search_for(Job(Target.of(job.target.af, twin), job.options, job.clock))
-                other = search.polish(fit.waveform)
+                other = search.polish(np.pad(fit.waveform, (0, twin.n - job.grid.n)))
                 other = other if other.explains else search.find(search.attempts()[:1]) or other
             if other.misfit < fit.misfit / 2:
                 return WRAPS
@@ -100,59 +100,61 @@ def _checks_needed(cover: Coverage, first: Estimate, is_trusted: bool) -> int:
     return max(CROSS_CHECKS[cover], NOISY_CHECKS * hidden_basins)
 
 
-def _ranked(found: list[Estimate]) -> list[tuple[float, Estimate]]:
-    """Each with its deviance, the likeliest first. Priors count only if all of the fits have one."""
-    correlation, have_priors = found[0].fit.noise.correlation, all(each.informed for each in found)
-    deviances = [
-        -math.inf
-        if each.fit.is_exact
-        else each.fit.noise.deviance / correlation + each.prior_cost * have_priors
-        for each in found
-    ]
-    return sorted(zip(deviances, found, strict=True), key=lambda pair: pair[0])
+def _lead(one: Estimate, other: Estimate) -> float:
+    """By how much deviance one fit is likelier than another. Priors count only if both fits have one."""
+    if one.fit.is_exact or other.fit.is_exact:
+        return 0.0 if one.fit.is_exact == other.fit.is_exact else math.inf if one.fit.is_exact else -math.inf
+    correlation = min(one.fit.noise.correlation, other.fit.noise.correlation)
+    priors = other.prior_cost - one.prior_cost if one.informed and other.informed else 0.0
+    return (other.fit.noise.deviance - one.fit.noise.deviance) / correlation + priors
 
 
-def _settles_it(job: Job, cover: Coverage, found: list[Estimate]) -> bool:
-    """Whether a further search would add nothing: two exact fits differ, or the two best noisy ones agree."""
-    (_, best), (_, other) = _ranked(found)[:2]
-    if best.fit.is_exact:
-        return job.distance(best.waveform, found[-1].waveform) > CLEARLY_DIFFERENT * job.options.accuracy
-    return cover is Coverage.AMPLE and job.distance(best.waveform, other.waveform) < best.error
+def _apart(job: Job, one: Estimate, other: Estimate) -> float:
+    if one.informed and other.informed:
+        return job.distance(one.waveform, other.waveform)
+    return job.distance(one.fit.waveform, other.fit.waveform)
 
 
 def _cross_checked(job: Job, search: Search[Any], fit: Fit, given: Given, stayed_at_start: bool) -> Findings:
     """Compare a fit with those of further searches, as far as the measurement leaves room for doubt."""
-    found, is_done = [bare(job, fit)], False
+    best, rivals, is_done = bare(job, fit), [], False
     cover, lack = (Coverage.AMPLE, "") if given.is_review else coverage(job, fit)
-    with suppress(OutOfTimeError):
+
+    def studied(found: Fit) -> Estimate:
         with job.step("estimate the error"):
-            found[0] = first = estimated(job, search.fine_view(fit), fit, given)
-        is_trusted = stayed_at_start or first.free_error < search.sure_until
-        for _ in range(0 if given.is_review else _checks_needed(cover, first, is_trusted)):
-            if not (other := search.another(first.fit)):
+            return estimated(job, search.fine_view(found), found, given)
+
+    with suppress(OutOfTimeError):
+        best = studied(fit)
+        is_trusted = stayed_at_start or best.free_error < search.sure_until
+        for _ in range(0 if given.is_review else _checks_needed(cover, best, is_trusted)):
+            if not (other := search.another(fit)):
                 continue
-            if other.is_exact and first.fit.is_exact:
-                found.append(bare(job, other))
-            elif not other.is_exact and job.distance(first.fit.waveform, other.waveform) < first.error / 2:
-                found.append(first)
-            else:
-                with job.step("estimate the error"):
-                    found.append(estimated(job, search.fine_view(other), other, given))
-            if _settles_it(job, cover, found):
+            rival = bare(job, likeliest(job, search.fine_view(other), other))
+            if best.informed and cover is Coverage.AMPLE:
+                rival = best if _apart(job, best, rival) < best.error / 2 else studied(rival.fit)
+            # The start that was given stands against an equal fit, so that a stream keeps its place.
+            if _lead(rival, best) > (RIVAL_VARIANCES if stayed_at_start else 4):
+                best, rival = rival if rival.posterior else studied(rival.fit), best
+            rivals.append(rival)
+            # A further search would add nothing if two exact fits differ, or two noisy ones agree.
+            apart = _apart(job, best, rival)
+            if rival.fit.is_exact and apart > CLEARLY_DIFFERENT * max(best.error, job.options.accuracy):
+                break
+            if cover is Coverage.AMPLE and apart < best.error:
                 break
         is_done = True
-    ranked = _ranked(found)
-    least, best = next(pair for pair in ranked if pair[1] is found[0] or not stayed_at_start or fit.leftover)
-    rivals = [(deviance, job.distance(best.waveform, each.waveform)) for deviance, each in ranked]
-    rivals.remove(next(rival for rival, pair in zip(rivals, ranked, strict=True) if pair[1] is best))
     # A worse fit elsewhere shows nothing. An equal one elsewhere counts as doubt.
     near = CLEARLY_DIFFERENT * max(best.error, job.options.accuracy)
-    confirmations = sum(deviance <= least + RIVAL_VARIANCES or apart <= near for deviance, apart in rivals)
-    doubts = [apart for deviance, apart in rivals if deviance <= least + RIVAL_VARIANCES]
+    compared = [(_lead(best, rival) < RIVAL_VARIANCES, _apart(job, best, rival)) for rival in rivals]
+    confirmations = (
+        None if given.is_review else sum(is_equal or apart <= near for is_equal, apart in compared)
+    )
     # Measurements that miss the sense of a chirp are too common to leave to chance.
-    if cover is not Coverage.AMPLE and (mirrored := job.assess(best.fit.waveform.conj())).explains:
-        gap = (mirrored.noise.deviance - best.fit.noise.deviance) / best.fit.noise.correlation
-        if mirrored.is_exact or (not best.fit.is_exact and gap < RIVAL_VARIANCES):
-            doubts.append(job.distance(best.fit.waveform, mirrored.waveform))
-    agreeing = None if given.is_review else confirmations
-    return Findings(best, cover, lack, agreeing, max(doubts, default=0.0), not is_done)
+    if (
+        cover is not Coverage.AMPLE
+        and (mirrored := bare(job, job.assess(best.fit.waveform.conj()))).fit.explains
+    ):
+        compared.append((_lead(best, mirrored) < RIVAL_VARIANCES, _apart(job, best, mirrored)))
+    doubt = max((apart for is_equal, apart in compared if is_equal), default=0.0)
+    return Findings(best, cover, lack, confirmations, doubt, not is_done)

@@ -1,6 +1,6 @@
 """Decides the status. It searches for nothing: `solving` gathers the findings that it is given."""
 
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ _NO_ESTIMATE = "time ran out before the fit's error could be narrowed down"
 _UNTIED = "the measurement does not tie the phase of one part, such as a far echo, to that of the rest"
 
 
-class Coverage(Enum):
+class Coverage(IntEnum):
     """Whether the pattern of measured cells can determine a waveform."""
 
     TOO_LITTLE = auto()  # fewer numbers than unknowns
@@ -68,6 +68,9 @@ def coverage(job: Job, fit: Fit) -> tuple[Coverage, str]:
 def judge(found: Findings, accuracy: float) -> Verdict:
     """The table in docs/method.md. The first row that applies decides."""
     estimate, cover, lack, doubt = found.estimate, found.coverage, found.lack, found.doubt
+    if cover is not Coverage.AMPLE:
+        # A prior can make up for noise, but hardly for cells that are missing.
+        estimate = estimate._replace(informed_error=max(estimate.informed_error, estimate.free_error / 2))
     fit, error, posterior = estimate.fit, estimate.error, estimate.posterior
     # Where the coverage is ample, small differences come from noise and belong in the estimate.
     expected = max(error, accuracy, NOISY_ERROR * (cover is Coverage.AMPLE))
@@ -81,7 +84,7 @@ def judge(found: Findings, accuracy: float) -> Verdict:
             unconverged, 1.0, found.contradiction or ""),
         (not fit.explains and found.out_of_time,
             unconverged, 0.0, f"time ran out, and the best waveform so far {best}"),
-        (not fit.explains or (fit.leftover and found.confirmations == 0),
+        (not fit.explains or (fit.leftover and found.confirmations == 0 and cover >= Coverage.DOUBTFUL),
             unconverged, 0.0, f"the best waveform {best} but no better, and what it leaves is not noise"),
         (cover is Coverage.TOO_LITTLE,
             ambiguous, 1.0, f"the measurement is too small: {lack}"),
@@ -93,8 +96,8 @@ def judge(found: Findings, accuracy: float) -> Verdict:
             ambiguous, 1.0, f"no second search confirmed the fit, and {lack}"),
         (posterior is None and found.out_of_time,
             ambiguous, 0.0, _NO_ESTIMATE),
-        (max(error, doubt) > USELESS_ERROR,
-            ambiguous, doubt, _TOO_NOISY + because),
+        (max(error if cover is Coverage.AMPLE else estimate.free_error, doubt) > USELESS_ERROR,
+            ambiguous, max(doubt, estimate.free_error), _TOO_NOISY + because),
         (posterior and posterior.untied > max(error / 2, accuracy),
             ambiguous, doubt, _UNTIED),
         # Two fits with unrelated errors lie the root of two times that error apart.

@@ -20,7 +20,7 @@ from wavemax_stream.grids.operators import Operator
 FALSE_ALARM = 1e-3
 NEPERS_PER_DB = math.log(10) / 10
 # A row's response to a trigger error is interpolated between these delays, in samples.
-DELAYS = 0.35 * np.arange(-2, 3)
+DELAYS = np.array([-0.7, -0.35, 0.35, 0.7])
 
 
 class Term(NamedTuple):
@@ -49,20 +49,24 @@ class Instrument:
     by_delay: Real | None = None  # the coefficients of delay^1 to delay^4 in each cell's power
 
     @classmethod
-    def candidates(cls, cells: Cells, operator: Operator, waveform: Complex, fitted: Real) -> "Instrument":
+    def candidates(
+        cls, cells: Cells, operator: Operator, waveform: Complex, fitted: Real, may_bend: bool
+    ) -> "Instrument":
         """Every term that this kind of grid can have, each at zero."""
-        tables = {GAIN: fitted, EXPONENT: fitted * np.log(fitted + 1e-300), FLOOR: np.ones(fitted.shape)}
+        tables, by_delay = {FLOOR: np.ones(fitted.shape)}, None
         if np.ptp(shape := cells.receiver_shape(waveform)):
             tables[RECEIVER] = np.broadcast_to(shape, fitted.shape)
-        by_delay = None
-        if len(copies := cells.delayed_copies(waveform, DELAYS[DELAYS != 0])):
+        if may_bend:
+            tables |= {GAIN: fitted, EXPONENT: fitted * np.log(fitted + 1e-300)}
+        if may_bend and len(copies := cells.delayed_copies(waveform, DELAYS)):
             changes = np.array([operator.power(operator.unknowns(copy)) - fitted for copy in copies])
-            powers = np.vander(DELAYS[DELAYS != 0], len(DELAYS), increasing=True)[:, 1:]
-            by_delay = np.tensordot(np.linalg.inv(powers), changes, 1)
+            by_delay = np.tensordot(np.linalg.inv(np.vander(DELAYS, 5, increasing=True)[:, 1:]), changes, 1)
             tables[TRIGGER] = by_delay[0]
         slopes = np.stack([table.T if cells.is_transposed else table for table in tables.values()], axis=1)
         spreads = np.array([term.most for term in tables])
-        return cls(tuple(tables), slopes, np.zeros(slopes.shape[:2]), spreads, cells.is_transposed, None, by_delay)
+        return cls(
+            tuple(tables), slopes, np.zeros(slopes.shape[:2]), spreads, cells.is_transposed, None, by_delay
+        )
 
     def oriented(self, table: Real) -> Real:
         """From the cells' layout to the instrument's, or back."""
@@ -111,33 +115,38 @@ class Instrument:
         gram, pull = weighted @ self.slopes.mT, (weighted @ residual[..., None])[..., 0]
         precisions, per_row = np.einsum("rkk->rk", gram), np.array([term.per_row for term in self.terms])
 
-        def solved(kept: Flags, spreads: Real) -> Real:
-            return _Normal(gram[:, kept][:, :, kept], per_row[kept], spreads[kept]).solve(pull[:, kept])
-
-        def explained(kept: Flags) -> float:
-            return float(np.vdot(solved(kept, self.spreads), pull[:, kept])) if kept.any() else 0.0
+        def solved(kept: Flags, spreads: Real) -> tuple[Real, _Normal]:
+            normal = _Normal(gram[:, kept][:, :, kept], per_row[kept], spreads[kept])
+            return normal.solve(pull[:, kept]), normal
 
         # A term stays if the sum of squares would rise without it by more than noise makes it.
         unknowns = np.where(per_row, np.sum(precisions / (precisions + self.spreads**-2), axis=0), 1)
         needed, kept = chdtri(np.maximum(unknowns, 1), FALSE_ALARM), np.ones(len(per_row), bool)
         while kept.any():
-            whole, places = explained(kept), np.flatnonzero(kept)
-            worth = [(whole - explained(kept & (np.arange(len(kept)) != k))) / needed[k] for k in places]
-            if min(worth) > 1:
+            (values, normal), rises = solved(kept, self.spreads), np.full(len(kept), np.inf)
+            rises[kept & ~per_row] = values[0, ~per_row[kept]] ** 2 / normal.shared_variances
+            for k in np.flatnonzero(kept & per_row):
+                rest = kept & (np.arange(len(kept)) != k)
+                rises[k] = np.vdot(values, pull[:, kept]) - np.vdot(
+                    solved(rest, self.spreads)[0], pull[:, rest]
+                )
+            if np.all(rises > needed):
                 break
-            kept[places[np.argmin(worth)]] = False
+            # Shared terms can stand in for each other, so they go one at a time.
+            kept &= ~(per_row & (rises < needed / 2))
+            kept[np.argmin(rises / needed)] = False
         if not kept.any():
             return None
         spreads = self.spreads.copy()
-        for k, values in zip(np.flatnonzero(kept), solved(kept, self.spreads).T, strict=True):
-            own = _spread(values, precisions[:, k], spreads[k]) if per_row[k] else abs(values[0]) * 3
+        for k, column in zip(np.flatnonzero(kept), values.T, strict=True):
+            own = _spread(column, precisions[:, k], spreads[k]) if per_row[k] else abs(column[0]) * 3
             spreads[k] = min(max(own, 1e-100), spreads[k])
         most = 3 * self.spreads[kept]
         return replace(
             self,
             terms=tuple(term for term, stays in zip(self.terms, kept, strict=True) if stays),
             slopes=self.slopes[:, kept],
-            values=np.clip(solved(kept, spreads), -most, most),
+            values=np.clip(solved(kept, spreads)[0], -most, most),
             spreads=spreads[kept],
             rows=np.sum(precisions / (precisions + spreads**-2), axis=0)[kept],
         )
@@ -169,6 +178,7 @@ class _Normal:
             self._shared[:, None], self._shared
         ]
         self._inverse = np.linalg.inv(shared - (coupling.mT @ self._through).sum(axis=0))
+        self.shared_variances = np.maximum(self._inverse.diagonal(), 1e-300)
 
     def solve(self, pull: Real) -> Real:
         """The last two axes are rows and terms. The pulls on a shared term are summed over the rows."""

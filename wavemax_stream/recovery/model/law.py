@@ -34,9 +34,13 @@ class Variance(NamedTuple):
         return Variance(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
 
     def softened(self, clip: float) -> "Variance":
-        """The law stops shrinking under -40 and -60 dB, or a fit's nulls would get all of the weight."""
+        """A fit's nulls must not get all of the weight, so the law stops shrinking at low levels.
+
+        The linear term ends where a floor would give it, or at the clip. The quadratic one ends at -40 dB.
+        """
+        constant = max(self.constant, self.linear * max(self.linear / 4, 1e-9), 1e-10 * self.quadratic)
         linear = max(self.linear, 1e-4 * self.quadratic)
-        return Variance(max(self.constant, linear * max(1e-6, clip / 4)), linear, self.quadratic)
+        return Variance(max(constant, linear * max(clip, 0) / 4), linear, self.quadratic)
 
     @property
     def is_even(self) -> bool:

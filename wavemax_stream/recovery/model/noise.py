@@ -63,7 +63,7 @@ class Noise:
     squares: float = 0.0  # the sum of that fit's squared residuals over `variance`
     inferred: bool = False  # only a fit's residual shows it
     stored: tuple[str, ...] = ()  # the clip and the steps, in words
-    words: tuple[str, ...] = ()  # all that was found
+    words: tuple[str, ...] = ()  # what a fit showed besides
 
     def view(self, target: Target, view: View) -> View:
         """The view's cells of this measurement, corrected, and weighed by how many entries each averages."""
@@ -139,14 +139,15 @@ def before_fit(target: Target) -> Noise:
 def after_fit(target: Target, known: Noise, operator: Operator, waveform: Complex, fitted: Real) -> Noise:
     """The noise and the instrument as a fit's residual shows them. `known` comes from `before_fit`."""
     cells, bands = target.grid.cells(), Bands(fitted)
-    candidates = Instrument.candidates(cells, operator, waveform, fitted)
+    # Under this misfit no gain error matters, and gains could stand in for the faint tails of a clean AF.
+    candidates = Instrument.candidates(cells, operator, waveform, fitted, target.misfit(fitted) > 1e-5)
     shown, ignored = (target.counts > 0) & (target.power > known.clip), known.ignored
     if cells.origin is not None and not target.scatter.any():
         # Averaged looks add their noise's whole energy to the origin.
         shown[cells.origin] = False
     instrument, correlation, residual = None, 1.0, target.power - fitted
     for turn in range(4):
-        ignored = _either(known.ignored, lone_spurs(residual, bands, shown))
+        ignored = _either(known.ignored, _lone_spurs(target, residual, bands, known.clip))
         used = shown if ignored is None else shown & ~ignored
         counts = target.counts * used
         squares = counts * residual**2
@@ -167,14 +168,19 @@ def after_fit(target: Target, known: Noise, operator: Operator, waveform: Comple
     deviance = float(np.log(law.at(fitted)[shown]).sum()) + scores
     # A fit takes up one variance for each real unknown, and so leaves less than the noise.
     left = max(1 - correlation * 2 * len(waveform) / max(np.count_nonzero(used), 1), 0.25)
-    variance = Variance(*map(max, law.times(1 / left), known.rounding)).softened(known.clip)
+    # Beside weights any larger than this, the prior on an instrument's errors would be lost in rounding.
+    least = Variance(linear=1e-9 if instrument and instrument.bends else 0.0)
+    variance = Variance(*map(max, law.times(1 / left), known.rounding, least)).softened(known.clip)
     scores = float(noise.tally(target, fitted, variance).scores.sum())
     noise = _with_allowance(
         target, replace(noise, variance=variance, deviance=deviance, squares=scores), fitted
     )
-    if noise.surplus(noise.tally(target, fitted)) > 1 and _is_jitter(target, squares, fitted, used):
-        if is_white(residual * np.sqrt(weights)):
-            noise = replace(noise, allowed=noise.allowed.plus(variance.times(1.5)), inferred=True)
+    if (
+        noise.surplus(noise.tally(target, fitted)) > 1
+        and _is_jitter(target, squares, fitted, used)
+        and is_white(residual * np.sqrt(weights))
+    ):
+        noise = replace(noise, allowed=noise.allowed.plus(variance.times(1.5)), inferred=True)
     return replace(noise, words=_words(target, noise))
 
 
@@ -240,9 +246,10 @@ def mirror_spurs(target: Target) -> Flags | None:
     return spurs if 0 < np.count_nonzero(spurs) <= MOST_SPURS * target.cells else None
 
 
-def lone_spurs(residual: Real, bands: Bands, among: Flags) -> Flags | None:
+def _lone_spurs(target: Target, residual: Real, bands: Bands, clip: float) -> Flags | None:
     """Single cells far above a fit. A wrong fit misses whole patches, and lies as often above as below."""
-    sizes = np.abs(residual) * among
+    among = target.counts > 0
+    sizes = np.where(target.power <= clip, clip, np.abs(residual)) * among
     outliers = bands.outliers(sizes, among)
     if not 0 < (count := np.count_nonzero(outliers)) <= MOST_SPURS * np.count_nonzero(among):
         return None
@@ -258,9 +265,7 @@ def with_fresh_spurs(noise: Noise, target: Target, fitted: Real) -> Noise:
     if not _has_spurs(target, noise):
         return noise
     residual = (noise.instrument.corrected(target.power) if noise.instrument else target.power) - fitted
-    return replace(
-        noise, ignored=lone_spurs(residual, Bands(fitted), (target.counts > 0) & (target.power > noise.clip))
-    )
+    return replace(noise, ignored=_lone_spurs(target, residual, Bands(fitted), noise.clip))
 
 
 def _has_spurs(target: Target, noise: Noise) -> bool:
@@ -277,14 +282,15 @@ def _either(one: Flags | None, other: Flags | None) -> Flags | None:
 
 def _words(target: Target, noise: Noise) -> tuple[str, ...]:
     """What was found, for the result. No logic reads these."""
-    words, law, found = list(noise.stored), noise.allowed, noise.instrument
+    words, law, found = [], noise.allowed, noise.instrument
     if _has_spurs(target, noise):
         words.append("spurs")
-    if found and found.spread(terms.GAIN):
+    # Errors under about two parts in a thousand are not worth a mention.
+    if found and found.spread(terms.GAIN) > 2e-3:
         words.append(f"row gains that differ by {found.spread(terms.GAIN) / terms.NEPERS_PER_DB:.2g} dB")
-    if found and found.spread(terms.TRIGGER):
+    if found and found.spread(terms.TRIGGER) > 2e-3:
         words.append(f"trigger errors of {found.spread(terms.TRIGGER):.2g} samples")
-    if found and found.spread(terms.EXPONENT):
+    if found and abs(found.value(terms.EXPONENT)[0, 0]) > 2e-3:
         words.append(f"a detector exponent of {1 + found.value(terms.EXPONENT)[0, 0]:.4g}")
     if found and found.value(terms.FLOOR)[0, 0] > max(noise.offset / 2, 0):
         words.append(f"a floor at {decibels(noise.offset)}")
@@ -293,6 +299,6 @@ def _words(target: Target, noise: Noise) -> tuple[str, ...]:
     if law.constant and law.is_even and not any(noise.rounding):
         ratio = noise.variance.constant * target.counts.sum() / target.energy
         words.append(f"white noise at {decibels(ratio)}")
-    elif law.quadratic > law.linear + 3 * noise.rounding.quadratic and noise.variance.quadratic:
+    elif law.quadratic > law.linear + 3 * noise.rounding.quadratic and noise.variance.quadratic > 1e-6:
         words.append(f"levels that jitter by {100 * math.sqrt(noise.variance.quadratic):.2g}%")
-    return tuple(word for word in words if word)
+    return tuple(words)

@@ -47,7 +47,9 @@ def objection(target: Target) -> str | None:
         return None
     # The largest of this many samples of a noise floor lies about log(cells) deviations over their mean.
     highest_noise = mean + (math.log(target.cells) + 4) * spread
-    if values.max() < highest_noise and _is_flat(target, mean, spread):
+    # Half of a floor's cells lie above 0.7 of its mean. Few cells, or mostly empty ones, are no floor.
+    is_level = target.cells > 8 * target.grid.n and (values.min() < 0 or np.median(values) > mean / 5)
+    if is_level and values.max() < highest_noise and _is_flat(target, mean, spread):
         return "the frame holds only noise"
     # A lone spur may top a true peak, which then still stands out.
     is_spur = origin > highest_noise and np.count_nonzero(values > origin * (1 + 1e-9)) < LEAST_LINES / 4
@@ -75,14 +77,14 @@ def asymmetry(target: Target) -> str | None:
 
 
 def periodic_twin(grid: Grid) -> Grid | None:
-    """The same grid with wrapping delays, if it has no more delays than an unpadded FFT gives."""
-    if not isinstance(grid, RectangularGrid) or grid.periodic or np.ptp(grid.delays) >= grid.n:
+    """The same map with wrapping delays, if it has too few delays to come from a padded FFT."""
+    if not isinstance(grid, RectangularGrid) or grid.periodic:
         return None
-    if len(getattr(grid, "replica", ())) > grid.n:
+    period, replica = max(int(np.ptp(grid.delays)) + 1, grid.n), len(getattr(grid, "replica", range(grid.n)))
+    if not replica <= period < grid.n + replica // 2:
         return None
-    return type(grid)(
-        **grid.arguments() | {"delays": grid.delays, "dopplers": grid.dopplers, "periodic": True}
-    )
+    axes = {"n": period, "delays": grid.delays, "dopplers": grid.dopplers, "periodic": True}
+    return type(grid)(**grid.arguments() | axes)
 
 
 def _at_origin(target: Target) -> float:
