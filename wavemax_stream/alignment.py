@@ -186,6 +186,7 @@ def _guesses(source: Complex, target: Complex) -> Iterator[tuple[float, float]]:
     yield from _peaks(source, target, np.arange(len(source)))
     # The ridge of a long chirp is too flat to show its top, which lies where the centres of energy meet.
     yield from _peaks(source, target, np.array([round(mean_time(target) - mean_time(source))]))
+    yield mean_time(target) - mean_time(source), mean_frequency(target) - mean_frequency(source)
 
 
 def _peaks(source: Complex, target: Complex, delays: Indices) -> Iterator[tuple[float, float]]:
@@ -251,7 +252,8 @@ def _refine(
         step = np.linalg.solve(normal + 1e-14 * normal[0, 0] * np.eye(3), gradient)
         if step @ gradient <= enough * distance**2 or distance < ROUNDING:
             break
-        doppler += min(max(step[1], -0.5), 0.5) / n
-        delay += min(max(step[2], -0.5), 0.5)
+        # Both are cut by one factor, so that a step along a chirp's ridge stays on it.
+        step *= 0.5 / max(abs(step[1]), abs(step[2]), 0.5)
+        doppler, delay = doppler + step[1] / n, delay + step[2]
     assert best is not None
     return best

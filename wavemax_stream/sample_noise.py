@@ -58,7 +58,10 @@ def _in_dead_time(x: Complex, errors: Complex) -> SampleNoise | None:
     unforeseen = np.minimum(10 * (1 - alike / np.maximum(both, 1e-300)), 1)
     expected = _runs(np.mean(errors.real**2 + errors.imag**2, axis=0))[dead] if len(errors) else np.zeros(1)
     # Nor does noise die away: a quarter of its samples lie under 0.29 of its mean.
-    heard = min(_quantile(levels[dead] * unforeseen, 0.5), 4 * _quantile(power[np.union1d(dead, dead + RUN - 1)], 0.25) / 0.29)
+    heard = min(
+        _quantile(levels[dead] * unforeseen, 0.5),
+        4 * _quantile(power[np.union1d(dead, dead + RUN - 1)], 0.25) / 0.29,
+    )
     return SampleNoise(len(x) * heard, len(x) * _quantile(expected, 0.5))
 
 
@@ -77,7 +80,9 @@ def _in_unused_band(x: Complex, errors: Complex) -> tuple[SampleNoise | None, bo
     expected = _runs(fft.fftshift(spectra[1:].mean(axis=0)))[unused] if len(errors) else np.zeros(1)
     # The skirts of the pulse's band count as unused too, so a low quantile is taken and scaled to a mean.
     heard = _quantile(levels[unused], 0.25) / 0.66
-    is_level = levels.min() > heard / 8 and rough / 4 < heard < 4 * rough
+    # The dips of a filtered code look much the same, but they are deep, or else a few stand out.
+    is_level = levels.min() > heard / 8 and rough / 3 < heard < min(3 * rough, 0.003)
+    is_level = is_level and _quantile(bends**2, 0.85) < 10 * _quantile(bends**2, 0.5)
     return SampleNoise(min(heard, 2 * rough), _quantile(expected, 0.5)), is_level
 
 

@@ -17,6 +17,7 @@ from wavemax_stream.recovery.posterior import SMALL_BANK, Linearised, Posterior
 from wavemax_stream.recovery.priors.choice import Informed, under_the_best_prior
 from wavemax_stream.sample_noise import UNSEEN, SampleNoise, sample_noise
 from wavemax_stream.recovery.priors.spectrogram import SpectrogramPrior
+from wavemax_stream.shifts import time_bandwidth
 
 # A fit to noise alone explains about one variance for each real unknown. A signal must do this much better.
 DETECTION = 4.0
@@ -117,7 +118,10 @@ def estimated(job: Job, view: View, fit: Fit, given: Given) -> Estimate:
     informed, cost = found
     waveform = informed.waveform(informed.x)
     error = informed.error
-    if isinstance(informed.prior, SpectrogramPrior) and job.grid.degree == 2:
+    if job.grid.degree > 2:
+        # Mirrored parts too small for a search to find grow with the time-bandwidth product, as measured.
+        error *= time_bandwidth(waveform) ** 0.15
+    elif isinstance(informed.prior, SpectrogramPrior):
         # Where a bank hears little, a prior that is made from the fit only confirms the fit's own guess.
         error = math.sqrt(error * free.error)
     return free._replace(waveform=waveform, informed=informed, informed_error=error, prior_cost=cost)

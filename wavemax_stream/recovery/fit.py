@@ -6,7 +6,7 @@ import numpy as np
 
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.recovery.job import Fit, Job
-from wavemax_stream.recovery.least_squares import LeastSquares
+from wavemax_stream.recovery.least_squares import STALL, LeastSquares
 from wavemax_stream.recovery.model.instrument import GAIN, TRIGGER
 from wavemax_stream.recovery.model.noise import Noise
 from wavemax_stream.recovery.model.target import View
@@ -75,7 +75,9 @@ def minimum(
                 job.curvature.at(solver, x) if is_weighed else solver.normal_matrix(x, damping), damping
             )
         enough = goal if operator.is_dense and not is_weighed else goal / squares * before / 2
-        value = solver.run(job.clock, x, steps, enough, remember=is_linear and turn > 0 and not is_weighed)
+        # Rival fits are told apart by a few variances, so a fit with a matrix goes on to that precision.
+        stall = min(STALL, 4 / expected) if expected and operator.is_dense else STALL
+        value = solver.run(job.clock, x, steps, enough, is_linear and turn > 0 and not is_weighed, stall)
         squares, earlier_squares = view.squares(x), squares
         is_noise = (
             noise.variance.is_even and solver.steps < steps and value < expected + math.sqrt(2 * expected)
@@ -99,6 +101,10 @@ def refined(job: Job, view: View, fit: Fit, basis: Complex | None) -> Fit:
             break
         waveform, settled = minimum(job, view, fit.waveform, basis, QUICK, fit.noise)
         better = job.assess(_with_shared_errors(job, waveform, fit.noise), settled)
+        # A trigger error is far from linear, so a whole step can overshoot.
+        for share in (1 / 3, 1 / 10) if fit.noise.instrument and fit.noise.instrument.bends else ():
+            if not (better.explains or better.noise.deviance < fit.noise.deviance):
+                better = job.assess(fit.waveform + share * (waveform - fit.waveform))
         gained = fit.noise.deviance - better.noise.deviance
         if better.explains or (gained > 0 and (fit.leftover or not fit.explains)):
             fit = better

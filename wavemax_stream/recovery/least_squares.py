@@ -102,21 +102,22 @@ class LeastSquares:
         x[:], self.steps = search.best[PLACE], int(search.numbers[STEPS])
         return float(search.numbers[VALUE])
 
-    def run(self, clock: Clock, x: Complex, steps: int, goal: float = 0.0, remember: bool = False) -> float:
+    def run(
+        self,
+        clock: Clock,
+        x: Complex,
+        steps: int,
+        goal: float = 0.0,
+        remember: bool = False,
+        stall: float = STALL,
+    ) -> float:
         """As `improve`, with an eye on the clock."""
         value = np.inf
         for part in clock.portions(steps, self.operator.work):
-            value, remember = self.improve(x, part, goal, remember=remember), True
+            value, remember = self.improve(x, part, goal, stall, remember=remember), True
             if self.steps < part:
                 break
         return float(value)
-
-    def data_slope(self, x: Complex) -> Real:
-        """Half the gradient of the data's part of the objective, at the `x` where the last run ended."""
-        slope = self._search.best[SLOPE].view(np.float64)
-        if self.prior is None:
-            return np.asarray(slope)
-        return np.asarray(slope - self.prior.precision @ (x - self.prior.centre).view(np.float64))
 
     def factorise(self, x: Complex, damping: float) -> None:
         """Renew the preconditioner at `x`. `damping` is a share of the largest curvature."""

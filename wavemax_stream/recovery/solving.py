@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from wavemax_stream.arrays import Complex
+from wavemax_stream.grids import Symmetry
 from wavemax_stream.recovery.clock import OutOfTimeError
 from wavemax_stream.recovery.estimate import Estimate, Given, bare, estimated, likeliest
+from wavemax_stream.recovery.fit import PATIENT, minimum
 from wavemax_stream.recovery.job import Fit, Job
 from wavemax_stream.recovery.limits import confined
 from wavemax_stream.recovery.model.screen import WRAPS, asymmetry, hint, periodic_twin
@@ -24,7 +26,7 @@ from wavemax_stream.recovery.verdict import (
     coverage,
     judge,
 )
-from wavemax_stream.shifts import is_nearly_symmetric
+from wavemax_stream.shifts import is_nearly_symmetric, partly_mirrored
 
 # Further searches that a fit is compared with, by how well the measurement covers it...
 CROSS_CHECKS = {Coverage.TOO_LITTLE: 0, Coverage.THIN: 3, Coverage.DOUBTFUL: 2, Coverage.AMPLE: 0}
@@ -91,22 +93,27 @@ def _contradiction(job: Job, fit: Fit) -> str | None:
 
 
 def _checks_needed(cover: Coverage, first: Estimate, is_trusted: bool) -> int:
-    fit = first.fit
-    if fit.leftover and cover is not Coverage.TOO_LITTLE:
+    """How many further searches the fit is compared with."""
+    if first.fit.leftover and cover is not Coverage.TOO_LITTLE:
         return CROSS_CHECKS[Coverage.THIN]
-    if is_trusted or fit.is_exact or cover is Coverage.TOO_LITTLE:
+    if is_trusted or first.fit.is_exact or cover is Coverage.TOO_LITTLE:
         return CROSS_CHECKS[cover]
-    hidden_basins = first.free_error > NOISY_ERROR or fit.noise.inferred or is_nearly_symmetric(fit.waveform)
-    return max(CROSS_CHECKS[cover], NOISY_CHECKS * hidden_basins)
+    return max(
+        CROSS_CHECKS[cover], NOISY_CHECKS * (first.free_error > NOISY_ERROR or first.fit.noise.inferred)
+    )
 
 
-def _lead(one: Estimate, other: Estimate) -> float:
-    """By how much deviance one fit is likelier than another. Priors count only if both fits have one."""
+def _lead(job: Job, one: Estimate, other: Estimate) -> float:
+    """By how many variances one fit is better than another. Priors count only if both fits have one."""
     if one.fit.is_exact or other.fit.is_exact:
         return 0.0 if one.fit.is_exact == other.fit.is_exact else math.inf if one.fit.is_exact else -math.inf
-    correlation = min(one.fit.noise.correlation, other.fit.noise.correlation)
-    priors = other.prior_cost - one.prior_cost if one.informed and other.informed else 0.0
-    return (other.fit.noise.deviance - one.fit.noise.deviance) / correlation + priors
+    # Each fit has learnt its own noise, so both are held against both.
+    gaps = [
+        (noise.chi_square(job.target, other.fit.fitted) - noise.chi_square(job.target, one.fit.fitted))
+        / noise.correlation
+        for noise in (one.fit.noise, other.fit.noise)
+    ]
+    return sum(gaps) / 2 + (other.prior_cost - one.prior_cost if one.informed and other.informed else 0.0)
 
 
 def _apart(job: Job, one: Estimate, other: Estimate) -> float:
@@ -115,9 +122,28 @@ def _apart(job: Job, one: Estimate, other: Estimate) -> float:
     return job.distance(one.fit.waveform, other.fit.waveform)
 
 
+def _twins(job: Job, search: Search[Any], fit: Fit) -> list[Estimate]:
+    """Fits in which part of a nearly symmetric pulse is mirrored in time, the best first.
+
+    Its own AF hardly shows which way each small asymmetry points, and searches tend to make the same choice.
+    """
+    if fit.is_exact or not is_nearly_symmetric(fit.waveform):
+        return []
+    found, view, first = [], search.fine_view(fit), bare(job, fit)
+    with job.step("cross-check: partly mirrored twins"):
+        for start in partly_mirrored(fit.waveform):
+            end = job.assess(*minimum(job, view, start, job.basis_of(fit.waveform), PATIENT, fit.noise))
+            found += (
+                [bare(job, twin)]
+                if (twin := job.tolerated(end) if fit.leftover else end) and twin.explains
+                else []
+            )
+    return sorted(found, key=lambda twin: _lead(job, first, twin))
+
+
 def _cross_checked(job: Job, search: Search[Any], fit: Fit, given: Given, stayed_at_start: bool) -> Findings:
     """Compare a fit with those of further searches, as far as the measurement leaves room for doubt."""
-    best, rivals, is_done = bare(job, fit), [], False
+    best, rivals, twins, is_done = bare(job, fit), [], [], False
     cover, lack = (Coverage.AMPLE, "") if given.is_review else coverage(job, fit)
 
     def studied(found: Fit) -> Estimate:
@@ -134,7 +160,7 @@ def _cross_checked(job: Job, search: Search[Any], fit: Fit, given: Given, stayed
             if best.informed and cover is Coverage.AMPLE:
                 rival = best if _apart(job, best, rival) < best.error / 2 else studied(rival.fit)
             # The start that was given stands against an equal fit, so that a stream keeps its place.
-            if _lead(rival, best) > (RIVAL_VARIANCES if stayed_at_start else 4):
+            if _lead(job, rival, best) > (RIVAL_VARIANCES if stayed_at_start else 4):
                 best, rival = rival if rival.posterior else studied(rival.fit), best
             rivals.append(rival)
             # A further search would add nothing if two exact fits differ, or two noisy ones agree.
@@ -143,18 +169,20 @@ def _cross_checked(job: Job, search: Search[Any], fit: Fit, given: Given, stayed
                 break
             if cover is Coverage.AMPLE and apart < best.error:
                 break
+        if not (is_trusted or given.is_review or job.grid.symmetry is Symmetry.PHASE):
+            twins = _twins(job, search, best.fit)
+            if twins and _lead(job, twins[0], best._replace(informed=None)) > 4:
+                best, twins[0] = studied(twins[0].fit), best._replace(informed=None)
         is_done = True
     # A worse fit elsewhere shows nothing. An equal one elsewhere counts as doubt.
     near = CLEARLY_DIFFERENT * max(best.error, job.options.accuracy)
-    compared = [(_lead(best, rival) < RIVAL_VARIANCES, _apart(job, best, rival)) for rival in rivals]
+    compared = [(_lead(job, best, rival) < RIVAL_VARIANCES, _apart(job, best, rival)) for rival in rivals]
     confirmations = (
         None if given.is_review else sum(is_equal or apart <= near for is_equal, apart in compared)
     )
     # Measurements that miss the sense of a chirp are too common to leave to chance.
-    if (
-        cover is not Coverage.AMPLE
-        and (mirrored := bare(job, job.assess(best.fit.waveform.conj()))).fit.explains
-    ):
-        compared.append((_lead(best, mirrored) < RIVAL_VARIANCES, _apart(job, best, mirrored)))
+    if cover is not Coverage.AMPLE and (mirrored := job.assess(best.fit.waveform.conj())).explains:
+        twins.append(bare(job, mirrored))
+    compared += [(_lead(job, best, twin) < RIVAL_VARIANCES, _apart(job, best, twin)) for twin in twins]
     doubt = max((apart for is_equal, apart in compared if is_equal), default=0.0)
     return Findings(best, cover, lack, confirmations, doubt, not is_done)

@@ -92,6 +92,10 @@ class Noise:
         squares, score, variances, bands = tally(power, self.counts(target), fitted, clip, terms)  # type: ignore[arg-type]
         return Tally(squares, score, variances if law.constant else 0.0, *bands.sum(axis=0))
 
+    def chi_square(self, target: Target, fitted: Real) -> float:
+        """The weights are those of the measured levels, so that they are the same for any fit."""
+        return self.tally(target, fitted, self.variance).score
+
     def as_before_a_fit(self) -> "Noise":
         """The part that the stored values show."""
         return Noise(rounding=self.rounding, clip=self.clip, stored=self.stored)
@@ -152,6 +156,9 @@ def after_fit(target: Target, known: Noise, operator: Operator, waveform: Comple
         counts = target.counts * used
         squares = counts * residual**2
         law = bands.law(squares, used).softened(known.clip).plus(Variance(values.SILENCE**2))
+        # An offset that varies over the map brings noise to cells of every level.
+        offset = max(float(instrument.offsets().max()), 0.0) if instrument else 0.0
+        law = law._replace(constant=max(law.constant, (offset / 4) ** 2 * bool(law.linear)))
         weights = counts / law.at(fitted)
         # The cells that say most about the waveform are the ones whose correlation matters.
         correlation = cells_per_look(residual * weights * np.sqrt(fitted))
@@ -162,7 +169,6 @@ def after_fit(target: Target, known: Noise, operator: Operator, waveform: Comple
         if instrument is None and not turn:
             break
         residual = (instrument.corrected(target.power) if instrument else target.power) - fitted
-    offset = max(float(instrument.offsets().max()), 0.0) if instrument else 0.0
     noise = replace(known, ignored=ignored, offset=offset, instrument=instrument, correlation=correlation)
     scores = float(noise.tally(target, fitted, law).scores.sum())
     deviance = float(np.log(law.at(fitted)[shown]).sum()) + scores
@@ -269,11 +275,11 @@ def with_fresh_spurs(noise: Noise, target: Target, fitted: Real) -> Noise:
 
 
 def _has_spurs(target: Target, noise: Noise) -> bool:
-    """The origin may be ignored for another reason."""
+    """The origin may be ignored for another reason, and one or two cells may be a floor's tail."""
+    if noise.ignored is None:
+        return False
     origin = target.grid.cells().origin
-    if noise.ignored is None or origin is None:
-        return noise.ignored is not None
-    return bool(np.count_nonzero(noise.ignored) > np.count_nonzero(noise.ignored[origin]))
+    return bool(np.count_nonzero(noise.ignored) > 2 + (np.count_nonzero(noise.ignored[origin]) if origin else 0))
 
 
 def _either(one: Flags | None, other: Flags | None) -> Flags | None:
