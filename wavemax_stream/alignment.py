@@ -102,6 +102,29 @@ def laid_on(pulse: Complex, waveform: Complex, grid: Grid) -> Complex:
     return np.asarray(norm * _closest(moving, target).waveform[margin : margin + len(pulse)])
 
 
+def partly_mirrored(x: Complex, grid: Grid) -> list[Complex]:
+    """Copies of a nearly symmetric pulse in which one part of its asymmetry points the other way.
+
+    The asymmetry is an odd gain on the symmetric part. The parts are its phase, and its faster ripples. There
+    are none if the pulse is far from symmetric, or the grid shows which way time runs.
+    """
+    if grid.symmetry is Symmetry.PHASE:
+        return []
+    norm = float(np.linalg.norm(x))
+    target = _padded(x / norm, grid)
+    source, delay = target[::-1], 2 * mean_time(target)
+    starts = (delay, 2 * mean_frequency(target)), *_peaks(source, target, np.array([round(delay)]))
+    mirror = min((_refine(source, target, *start, enough=FINE) for start in starts), key=_distance)
+    if mirror.distance > 1.5 * NEAR:
+        return []
+    even = (x + norm * (mirror.waveform if _wraps(grid) else mirror.waveform[_window(grid.n)])) / 2
+    power = np.abs(even) ** 2
+    gain = (x - even) * even.conj() / (power + 0.05 * power.max())
+    cycles = np.abs(np.fft.fftfreq(len(x))) * power.sum() / power.max()
+    parts = [1j * gain.imag, *(np.fft.ifft(np.fft.fft(gain) * (cycles > cut)) for cut in (2, 6))]
+    return [x - 2 * even * part for part in parts]
+
+
 def rough_distance(waveform: Complex, other: Complex, grid: Grid) -> float:
     """As `relative_error` to two digits, and many times sooner where the waveforms are alike."""
     norm = float(np.linalg.norm(waveform))

@@ -33,25 +33,37 @@ class SampleNoise(NamedTuple):
 
 def sample_noise(waveform: Complex, errors: Complex, is_cyclic: bool) -> SampleNoise | None:
     """None if nothing shows it. `errors` are draws of the fit's relative error, as rows."""
-    x = waveform / np.linalg.norm(waveform)
+    # A fit may have left out the ends of the window, and then they show nothing.
+    first, last = np.flatnonzero(np.any(errors, axis=0) if errors.any() else np.ones(len(waveform)))[[0, -1]]
+    found = _heard(
+        waveform[first : last + 1] / np.linalg.norm(waveform), errors[:, first : last + 1], is_cyclic
+    )
+    return found and SampleNoise(*(part * len(waveform) / (last + 1 - first) for part in found))
+
+
+def _heard(x: Complex, errors: Complex, is_cyclic: bool) -> SampleNoise | None:
     if len(x) < 2 * RUN:
         return SampleNoise(0.0, 0.0)
     if is_cyclic:
         turn = -int(np.argmin(_runs(np.abs(np.append(x, x[: RUN - 1])) ** 2))) - RUN // 2
         x, errors = np.roll(x, turn), np.roll(errors, turn, axis=1)
-    dead, (band, is_level) = _in_dead_time(x, errors), _in_unused_band(x, errors)
-    # A capture that was gated or padded has a silent dead time, and yet noise on the pulse.
-    return band if dead is None or (band and is_level and band.heard > 10 * dead.heard) else dead
+    dead, runs = _in_dead_time(x, errors)
+    if runs >= RUN:
+        return dead
+    # A short dead time may be only a fade or a skirt, so the band has its say.
+    band = _in_unused_band(x, errors)
+    return dead if band is None or (dead and dead.heard < 4 * band.heard) else band
 
 
-def _in_dead_time(x: Complex, errors: Complex) -> SampleNoise | None:
+def _in_dead_time(x: Complex, errors: Complex) -> tuple[SampleNoise | None, int]:
+    """The noise, and how many runs of samples show it."""
     power = x.real**2 + x.imag**2
     levels = _runs(power)
     first, last = np.flatnonzero(levels >= ABSENT * _top(levels))[[0, -1]]
     # Each run that ends a little before the pulse, or starts a little after it.
     dead = np.r_[: max(first - 2, 0), last + 3 : len(levels)]
     if not len(dead):
-        return None
+        return None, 0
     # A smooth tail, or the ringing of an edge, follows from one sample to the next. Noise does not.
     alike = np.abs(_runs(x[1:] * x[:-1].conj(), RUN - 1)[dead]) ** 2
     both = _runs(power[1:], RUN - 1)[dead] * _runs(power[:-1], RUN - 1)[dead]
@@ -62,28 +74,24 @@ def _in_dead_time(x: Complex, errors: Complex) -> SampleNoise | None:
         _quantile(levels[dead] * unforeseen, 0.5),
         4 * _quantile(power[np.union1d(dead, dead + RUN - 1)], 0.25) / 0.29,
     )
-    return SampleNoise(len(x) * heard, len(x) * _quantile(expected, 0.5))
+    return SampleNoise(len(x) * heard, len(x) * _quantile(expected, 0.5)), len(dead)
 
 
-def _in_unused_band(x: Complex, errors: Complex) -> tuple[SampleNoise | None, bool]:
-    """The most that the noise can be, and whether the band holds a level floor of about that size."""
+def _in_unused_band(x: Complex, errors: Complex) -> SampleNoise | None:
+    """The most that white noise can be."""
     # The taper keeps the window's own edges from filling the band.
-    taper, power = np.hanning(len(x) + 2)[1:-1], x.real**2 + x.imag**2
+    taper = np.hanning(len(x) + 2)[1:-1]
     spectra = np.abs(fft.fft(np.vstack([x, errors]) * taper)) ** 2 / np.mean(taper**2)
     levels = _runs(fft.fftshift(spectra[0]))
     # A code's spectrum has no unused part, but its envelope is flat. Noise makes that rough.
-    bends = np.diff(np.sqrt(power), 2)[power[1:-1] >= power.mean() / 2]
-    rough = len(bends) * _quantile(bends**2, 0.5) / (3 * 0.455) if len(bends) else math.inf
+    rough = len(x) * _quantile(np.diff(np.abs(x), 2) ** 2, 0.5) / (3 * 0.455)
     unused = np.flatnonzero(levels < ABSENT * _top(levels) / 4)
     if len(unused) < RUN / 2:
-        return SampleNoise(rough, 0.0) if rough < ABSENT / 4 else None, False
+        return SampleNoise(rough, 0.0) if rough < ABSENT / 4 else None
     expected = _runs(fft.fftshift(spectra[1:].mean(axis=0)))[unused] if len(errors) else np.zeros(1)
     # The skirts of the pulse's band count as unused too, so a low quantile is taken and scaled to a mean.
     heard = _quantile(levels[unused], 0.25) / 0.66
-    # The dips of a filtered code look much the same, but they are deep, or else a few stand out.
-    is_level = levels.min() > heard / 8 and rough / 3 < heard < min(3 * rough, 0.003)
-    is_level = is_level and _quantile(bends**2, 0.85) < 10 * _quantile(bends**2, 0.5)
-    return SampleNoise(min(heard, 2 * rough), _quantile(expected, 0.5)), is_level
+    return SampleNoise(min(heard, 2 * rough), _quantile(expected, 0.5))
 
 
 def _quantile(values: Real, share: float) -> float:

@@ -73,21 +73,6 @@ def is_nearly_symmetric(x: Complex) -> bool:
     return bool(abs(np.vdot(middle, middle[::-1])) > SYMMETRIC * np.vdot(x, x).real)
 
 
-def partly_mirrored(x: Complex) -> list[Complex]:
-    """Copies of a nearly symmetric pulse in which one part of its asymmetry points the other way.
-
-    The asymmetry is an odd gain on the symmetric part. The parts are its phase, and its faster ripples.
-    """
-    time, frequency = mean_time(x), mean_frequency(x)
-    middle = delayed(modulated(x, -frequency), -time)
-    even = (middle + np.sign(np.vdot(middle, middle[::-1]).real) * middle[::-1]) / 2
-    power = np.abs(even) ** 2
-    gain = (middle - even) * even.conj() / (power + 0.05 * power.max())
-    cycles = np.abs(np.fft.fftfreq(len(x))) * power.sum() / power.max()
-    parts = [1j * gain.imag, *(np.fft.ifft(np.fft.fft(gain) * (cycles > cut)) for cut in (2, 6))]
-    return [x - 2 * modulated(delayed(even * part, time), frequency) for part in parts]
-
-
 def strongest_run(power: Real, length: int, cyclic: bool) -> int:
     """Where the `length` consecutive entries with the most power begin."""
     total = np.cumsum(np.concatenate([[0.0], power, power[: length - 1] if cyclic else []]))

@@ -16,8 +16,6 @@ from wavemax_stream.grids.operators import Operator, PlainOperator
 
 # A part of an AF ties samples together only if it reaches this share of the peak.
 LINKING = 1e-4
-# Parts of an AF that a gap this deep separates have unrelated phases, as in a train of pulses.
-GAP = 1e-8
 # With this many slices or delays, every pulse that was tried came back.
 AMPLE_LINES = 8
 
@@ -103,10 +101,3 @@ class Cells:
 def widest_gap(cycles: Real) -> float:
     ordered = np.sort(cycles % 1)
     return float(np.diff(ordered, append=ordered[:1] + 1).max(initial=0))
-
-
-def has_islands(power: Real) -> bool:
-    """Whether some column, going out from the origin, dies away and then comes back."""
-    strong, faint = power > LINKING, power < GAP
-    gone: Flags = np.logical_or.accumulate(faint[1:] & faint[:-1] & np.logical_or.accumulate(strong[:-1]))
-    return bool((gone & strong[1:]).any())

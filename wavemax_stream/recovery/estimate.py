@@ -1,6 +1,7 @@
 """From a fit that explains the measurement to the waveform that is reported, and how far off that may be."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from wavemax_stream.arrays import Complex
 from wavemax_stream.grids import Symmetry
 from wavemax_stream.grids.operators import MAX_DENSE
+from wavemax_stream.recovery.clock import OutOfTimeError
 from wavemax_stream.recovery.fit import refined
 from wavemax_stream.recovery.job import Fit, Job
 from wavemax_stream.recovery.model.instrument import RECEIVER
@@ -15,8 +17,8 @@ from wavemax_stream.recovery.model.law import decibels
 from wavemax_stream.recovery.model.target import View
 from wavemax_stream.recovery.posterior import SMALL_BANK, Linearised, Posterior
 from wavemax_stream.recovery.priors.choice import Informed, under_the_best_prior
-from wavemax_stream.sample_noise import UNSEEN, SampleNoise, sample_noise
 from wavemax_stream.recovery.priors.spectrogram import SpectrogramPrior
+from wavemax_stream.sample_noise import UNSEEN, SampleNoise, sample_noise
 from wavemax_stream.shifts import time_bandwidth
 
 # A fit to noise alone explains about one variance for each real unknown. A signal must do this much better.
@@ -44,6 +46,7 @@ class Estimate(NamedTuple):
     samples: SampleNoise | None = SampleNoise(0.0, 0.0)  # None if nothing shows it
     iq_error: float = 0.0
     view: View | None = None  # the cells, weighed as for the posterior
+    local: Linearised | None = None  # kept until a prior has been tried
     informed: Informed | None = None
     informed_error: float = math.inf
     prior_cost: float = 0.0  # what the prior adds to the deviance
@@ -64,6 +67,11 @@ class Estimate(NamedTuple):
         # A fit under a prior has come to its own minimum, so the first row does not count.
         systematic = float(np.sum(np.abs(self.posterior.systematic[1:]) ** 2)) if self.posterior else 0.0
         return min(max(math.sqrt(self.informed_error**2 + systematic), self.least), self.free_error)
+
+    @property
+    def is_untied(self) -> bool:
+        """Whether much of the error comes from a part that can turn freely against the rest."""
+        return bool(self.posterior and self.posterior.untied > self.free_error / 2)
 
     def words(self, accuracy: float) -> str | None:
         """What was found in the measurement."""
@@ -90,12 +98,12 @@ def likeliest(job: Job, view: View, fit: Fit) -> Fit:
 
 
 def estimated(job: Job, view: View, fit: Fit, given: Given) -> Estimate:
-    """The fit refined on the view, with its posterior."""
+    """The posterior about a fit that is `likeliest` on the view."""
     if not fit.is_exact:
         signal = float(np.vdot(fit.fitted**2, job.target.counts / fit.noise.variance.at(fit.fitted)))
         if signal < DETECTION * 2 * job.grid.n:
             return Estimate(fit, fit.waveform, 1.0)
-    local = Linearised(job, view, fit := likeliest(job, view, fit))
+    local = Linearised(job, view, fit)
     posterior = local.posterior(solves=16 if given.is_review else 2)
     # A pulse's own AF hardly shows a mirrored part. Its error then goes as the root of the misfit.
     least = job.worst_error(fit) if fit.is_exact or (fit.leftover and job.grid.degree > 2) else 0.0
@@ -104,21 +112,25 @@ def estimated(job: Job, view: View, fit: Fit, given: Given) -> Estimate:
         # A bank also hears the noise outside the window, where the fit cannot take it in.
         outside = fit.noise.instrument.value(RECEIVER)[0, 0] * job.grid.n / local.norm**2
         samples = samples._replace(expected=min(samples.expected, max(samples.heard - outside, 0)))
-    free = Estimate(fit, fit.waveform, least, posterior, samples, given.iq_error, local.view)
-    is_worth_it = given.intended is not None or job.grid.degree > 2
-    is_worth_it |= free.error > WORTH_A_PRIOR and len(local.x) <= SMALL_BANK
+    return Estimate(fit, fit.waveform, least, posterior, samples, given.iq_error, local.view, local)
+
+
+def under_a_prior(free: Estimate, given: Given) -> Estimate:
+    """The estimate under the prior that the evidence chooses, where one is worth its time."""
+    local, free = free.local, free._replace(local=None)
     # A prior cannot tie what the cells leave loose, and an exact fit is reported as it is.
-    if given.is_review or fit.is_exact or posterior.untied or not is_worth_it:
+    if not (local and local.has_matrix) or given.is_review or free.fit.is_exact or free.is_untied:
         return free
-    if not (local.has_matrix and len(local.x) <= MAX_DENSE):
-        return free
-    found = under_the_best_prior(local, given.intended, free.error, free.in_samples)
+    is_wanted = given.intended is not None or local.job.grid.degree > 2
+    found = None
+    if len(local.x) <= (MAX_DENSE if is_wanted else SMALL_BANK * (free.error > WORTH_A_PRIOR)):
+        with suppress(OutOfTimeError), local.job.step("choose a prior"):
+            found = under_the_best_prior(local, given.intended, free.error, free.in_samples)
     if found is None:
         return free
     informed, cost = found
-    waveform = informed.waveform(informed.x)
-    error = informed.error
-    if job.grid.degree > 2:
+    waveform, error = informed.waveform(informed.x), informed.error
+    if local.job.grid.degree > 2:
         # Mirrored parts too small for a search to find grow with the time-bandwidth product, as measured.
         error *= time_bandwidth(waveform) ** 0.15
     elif isinstance(informed.prior, SpectrogramPrior):

@@ -76,7 +76,7 @@ def minimum(
             )
         enough = goal if operator.is_dense and not is_weighed else goal / squares * before / 2
         # Rival fits are told apart by a few variances, so a fit with a matrix goes on to that precision.
-        stall = min(STALL, 4 / expected) if expected and operator.is_dense else STALL
+        stall = min(STALL, max(4, len(x) / 16) / expected) if expected and operator.is_dense else STALL
         value = solver.run(job.clock, x, steps, enough, is_linear and turn > 0 and not is_weighed, stall)
         squares, earlier_squares = view.squares(x), squares
         is_noise = (

@@ -67,7 +67,7 @@ class Linearised:
         if (hidden := (view.power <= view.clip) & (view.weights > 0)).any():
             # Censored cells hold a fit from one side only. All together, they count as one cell would.
             self._weights = np.where(hidden, 1 / (view.clip**2 * np.count_nonzero(hidden)), self._weights)
-        self._eliminate = self.view._replace(instrument=fit.noise.instrument).elimination()
+        self._eliminate = self.view.elimination()
         basis = job.basis_of(self.waveform)
         self._basis = None if basis is None else self.operator.unknowns(basis)
         unseen = unseen_changes(self.waveform)[: 1 if job.grid.symmetry is Symmetry.PHASE else 3]
@@ -131,7 +131,8 @@ class Linearised:
 
     def posterior(self, solves: int) -> Posterior:
         """`solves` independent draws are made if each takes a solve of its own."""
-        prefers_solves = not self.operator.is_dense and self.job.grid.degree == 2 and len(self.x) > SMALL_BANK
+        # Where the instrument trades against the waveform, conjugate gradients are slow to find that out.
+        prefers_solves = self.job.grid.degree == 2 and len(self.x) > SMALL_BANK and not self._eliminate
         found = self._by_solves(solves) if prefers_solves or not self.has_matrix else None
         if found is None or (self.has_matrix and not self._is_converged):
             found = self._by_matrix()
@@ -220,8 +221,11 @@ class Linearised:
                 self.operator.preconditioned(np.ascontiguousarray(change).view(complex)).view(float)
             )
 
+        harder = 4 if self._eliminate else 1
         matrix, inverse = (LinearOperator((len(pull),) * 2, f, dtype=float) for f in (curved, preconditioned))
-        change, missed = cg(matrix, self.seen(pull), rtol=tolerance, maxiter=STEPS, M=inverse)
+        change, missed = cg(
+            matrix, self.seen(pull), rtol=tolerance / harder**2, maxiter=STEPS * harder, M=inverse
+        )
         self._is_converged &= not missed
         return np.asarray(change)
 

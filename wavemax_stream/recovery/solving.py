@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from wavemax_stream.alignment import partly_mirrored
 from wavemax_stream.arrays import Complex
-from wavemax_stream.grids import Symmetry
 from wavemax_stream.recovery.clock import OutOfTimeError
-from wavemax_stream.recovery.estimate import Estimate, Given, bare, estimated, likeliest
-from wavemax_stream.recovery.fit import PATIENT, minimum
+from wavemax_stream.recovery.estimate import Estimate, Given, bare, estimated, likeliest, under_a_prior
+from wavemax_stream.recovery.fit import QUICK, minimum
 from wavemax_stream.recovery.job import Fit, Job
 from wavemax_stream.recovery.limits import confined
 from wavemax_stream.recovery.model.screen import WRAPS, asymmetry, hint, periodic_twin
@@ -26,7 +26,6 @@ from wavemax_stream.recovery.verdict import (
     coverage,
     judge,
 )
-from wavemax_stream.shifts import is_nearly_symmetric, partly_mirrored
 
 # Further searches that a fit is compared with, by how well the measurement covers it...
 CROSS_CHECKS = {Coverage.TOO_LITTLE: 0, Coverage.THIN: 3, Coverage.DOUBTFUL: 2, Coverage.AMPLE: 0}
@@ -80,7 +79,13 @@ def _contradiction(job: Job, fit: Fit) -> str | None:
     """How the map contradicts its grid, if it does."""
     if fit.is_exact:
         return None
-    twin = periodic_twin(job.grid) if fit.leftover or fit.noise.inferred or not fit.explains else None
+    # A wrap that leaves less than this is no worse than noise.
+    is_poor = fit.noise.tally(job.target, fit.fitted).squares > 3e-3**2 * job.target.energy
+    twin = (
+        periodic_twin(job.grid)
+        if is_poor and (fit.leftover or fit.noise.inferred or not fit.explains)
+        else None
+    )
     with suppress(OutOfTimeError):
         if twin is not None:
             with job.step("try the grid as periodic"):
@@ -122,46 +127,55 @@ def _apart(job: Job, one: Estimate, other: Estimate) -> float:
     return job.distance(one.fit.waveform, other.fit.waveform)
 
 
-def _twins(job: Job, search: Search[Any], fit: Fit) -> list[Estimate]:
-    """Fits in which part of a nearly symmetric pulse is mirrored in time, the best first.
+def _twin(job: Job, first: Estimate, start: Complex) -> Estimate:
+    """The fit from a start in which part of a nearly symmetric pulse is mirrored in time.
 
     Its own AF hardly shows which way each small asymmetry points, and searches tend to make the same choice.
     """
-    if fit.is_exact or not is_nearly_symmetric(fit.waveform):
-        return []
-    found, view, first = [], search.fine_view(fit), bare(job, fit)
-    with job.step("cross-check: partly mirrored twins"):
-        for start in partly_mirrored(fit.waveform):
-            end = job.assess(*minimum(job, view, start, job.basis_of(fit.waveform), PATIENT, fit.noise))
-            found += (
-                [bare(job, twin)]
-                if (twin := job.tolerated(end) if fit.leftover else end) and twin.explains
-                else []
-            )
-    return sorted(found, key=lambda twin: _lead(job, first, twin))
+    assert first.view is not None
+    with job.step("cross-check: a partly mirrored twin"):
+        fit = first.fit
+        end = minimum(job, first.view, start, job.basis_of(fit.waveform), QUICK, fit.noise)
+        return bare(job, job.assess(*end, shown=fit.noise)._replace(leftover=fit.leftover))
 
 
 def _cross_checked(job: Job, search: Search[Any], fit: Fit, given: Given, stayed_at_start: bool) -> Findings:
     """Compare a fit with those of further searches, as far as the measurement leaves room for doubt."""
-    best, rivals, twins, is_done = bare(job, fit), [], [], False
+    best, rivals, twins, untried, is_done = bare(job, fit), [], [], [], False
     cover, lack = (Coverage.AMPLE, "") if given.is_review else coverage(job, fit)
+    # The start that was given stands against an equal fit, so that a stream keeps its place.
+    margin = RIVAL_VARIANCES if stayed_at_start else 4.0
 
     def studied(found: Fit) -> Estimate:
         with job.step("estimate the error"):
             return estimated(job, search.fine_view(found), found, given)
 
     with suppress(OutOfTimeError):
+        with job.step("fit under the noise"):
+            fit = likeliest(job, search.fine_view(fit), fit)
         best = studied(fit)
+        if best.view and not (given.is_review or fit.is_exact):
+            untried = partly_mirrored(fit.waveform, job.grid)
+        while untried:
+            if (twin := _twin(job, best, untried[-1])).fit.explains:
+                if _lead(job, twin, best) > margin:
+                    best, twin = studied(twin.fit), best
+                twins.append(twin)
+            untried.pop()
+        best = under_a_prior(best, given)
         is_trusted = stayed_at_start or best.free_error < search.sure_until
         for _ in range(0 if given.is_review else _checks_needed(cover, best, is_trusted)):
             if not (other := search.another(fit)):
                 continue
             rival = bare(job, likeliest(job, search.fine_view(other), other))
             if best.informed and cover is Coverage.AMPLE:
-                rival = best if _apart(job, best, rival) < best.error / 2 else studied(rival.fit)
-            # The start that was given stands against an equal fit, so that a stream keeps its place.
-            if _lead(job, rival, best) > (RIVAL_VARIANCES if stayed_at_start else 4):
-                best, rival = rival if rival.posterior else studied(rival.fit), best
+                rival = (
+                    best
+                    if _apart(job, best, rival) < best.error / 2
+                    else under_a_prior(studied(rival.fit), given)
+                )
+            if _lead(job, rival, best) > margin:
+                best, rival = rival if rival.posterior else under_a_prior(studied(rival.fit), given), best
             rivals.append(rival)
             # A further search would add nothing if two exact fits differ, or two noisy ones agree.
             apart = _apart(job, best, rival)
@@ -169,10 +183,6 @@ def _cross_checked(job: Job, search: Search[Any], fit: Fit, given: Given, stayed
                 break
             if cover is Coverage.AMPLE and apart < best.error:
                 break
-        if not (is_trusted or given.is_review or job.grid.symmetry is Symmetry.PHASE):
-            twins = _twins(job, search, best.fit)
-            if twins and _lead(job, twins[0], best._replace(informed=None)) > 4:
-                best, twins[0] = studied(twins[0].fit), best._replace(informed=None)
         is_done = True
     # A worse fit elsewhere shows nothing. An equal one elsewhere counts as doubt.
     near = CLEARLY_DIFFERENT * max(best.error, job.options.accuracy)
@@ -185,4 +195,6 @@ def _cross_checked(job: Job, search: Search[Any], fit: Fit, given: Given, stayed
         twins.append(bare(job, mirrored))
     compared += [(_lead(job, best, twin) < RIVAL_VARIANCES, _apart(job, best, twin)) for twin in twins]
     doubt = max((apart for is_equal, apart in compared if is_equal), default=0.0)
-    return Findings(best, cover, lack, confirmations, doubt, not is_done)
+    # A twin that there was no time for may be the better fit.
+    least = max([best.least, *(job.distance(fit.waveform, start) / 2 for start in untried)])
+    return Findings(best._replace(least=least, local=None), cover, lack, confirmations, doubt, not is_done)

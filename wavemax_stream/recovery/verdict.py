@@ -17,7 +17,8 @@ LEAST_NOISY_CELLS = 2.5
 CLEARLY_DIFFERENT = 6.0
 # From this error on, noise can hide the difference between basins.
 NOISY_ERROR = 0.01
-# With a larger expected error than this, noise leaves the waveform undetermined.
+# With a larger expected error than this, noise leaves the waveform undetermined. Where the coverage is not
+# ample, half of it does, and no prior counts.
 USELESS_ERROR = 0.6
 
 _TOO_NOISY = "the noise is too strong, or the cells too few, to determine the waveform"
@@ -96,9 +97,9 @@ def judge(found: Findings, accuracy: float) -> Verdict:
             ambiguous, 1.0, f"no second search confirmed the fit, and {lack}"),
         (posterior is None and found.out_of_time,
             ambiguous, 0.0, _NO_ESTIMATE),
-        (max(error if cover is Coverage.AMPLE else estimate.free_error, doubt) > USELESS_ERROR,
+        (max(error if cover is Coverage.AMPLE else 2 * estimate.free_error, doubt) > USELESS_ERROR,
             ambiguous, max(doubt, estimate.free_error), _TOO_NOISY + because),
-        (posterior and posterior.untied > max(error / 2, accuracy),
+        (estimate.is_untied and error > accuracy,
             ambiguous, doubt, _UNTIED),
         # Two fits with unrelated errors lie the root of two times that error apart.
         (True,

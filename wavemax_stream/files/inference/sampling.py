@@ -137,8 +137,15 @@ def samplings(
             for dopplers in _usual_dopplers(shape[0]):
                 yield Sampling(delays, dopplers, rate, rarity, (), doubt, True)
         else:
-            for size, whole_period in _doppler_units(doppler, delay, step, rate):
-                yield Sampling(delays, _snapped(doppler.values * size), rate, rarity, (), doubt, whole_period)
+            units = _doppler_units(doppler, delay, step, rate)
+            for size, whole_period in units:
+                # An axis that spans the period as it stands is not stretched by one more bin.
+                is_stated = any(
+                    not guess and 0 < abs(size / other - 1) < 2 / shape[0] for other, guess in units
+                )
+                if not (whole_period and is_stated):
+                    dopplers = _snapped(doppler.values * size)
+                    yield Sampling(delays, dopplers, rate, rarity, (), doubt, whole_period)
 
 
 def _unit_doubt(doppler: Axis | None, rate: float | None) -> str | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wavemax_stream.arrays import Complex, Flags, Indices, Real
-from wavemax_stream.grids.cells import AMPLE_LINES, LINKING, Cells, Gaps, Layout, has_islands, widest_gap
+from wavemax_stream.grids.cells import AMPLE_LINES, LINKING, Cells, Gaps, Layout, widest_gap
 from wavemax_stream.grids.delay_doppler.grid import DelayDopplerGrid
 from wavemax_stream.grids.delay_doppler.operator import DelayDopplerOperator, doppler_axis
 from wavemax_stream.grids.rectangle import doppler_lattice
@@ -63,8 +63,7 @@ class DelayDopplerCells(Cells):
         # A code that fills its period can have a perfect AF, which hides all small changes.
         if self.grid.periodic and abs(circular_moments(waveform)[0]) < GATHERED:
             return Gaps(slight="the pulse fills its period")
-        islands = has_islands(fitted) or has_islands(fitted[:, : fitted.shape[1] // 2].T)
-        return Gaps(slight="it falls into separate parts" if islands else None)
+        return Gaps()
 
     def receiver_shape(self, waveform: Complex) -> Real | float:
         """Noise in either copy meets as much of the pulse as the delay leaves inside the window."""

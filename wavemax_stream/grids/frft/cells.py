@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from wavemax_stream.arrays import Complex, Flags, Real
-from wavemax_stream.grids.cells import AMPLE_LINES, Cells, Gaps, Layout, has_islands, widest_gap
+from wavemax_stream.grids.cells import AMPLE_LINES, Cells, Gaps, Layout, widest_gap
 from wavemax_stream.grids.frft.grid import FrftGrid
 from wavemax_stream.grids.frft.operator import FrftOperator
 
@@ -37,4 +37,4 @@ class FrftCells(Cells):
         # The outer values of k hold the fine structure, so every band of a few is needed.
         if any(band.mean() <= 0.2 for band in np.array_split(measured, min(8, len(measured)))):
             return Gaps(slight="a band of its columns is missing")
-        return Gaps(slight="it falls into separate parts" if has_islands(fitted) else None)
+        return Gaps()

@@ -34,6 +34,12 @@ TRIGGER = Term("trigger", True, 0.5)
 EXPONENT = Term("exponent", False, 0.05)
 FLOOR = Term("floor", False, 1.0)
 RECEIVER = Term("receiver", False, 1.0)
+BENDING = GAIN, TRIGGER, EXPONENT
+
+
+def stacked(tables: list[Real], is_transposed: bool) -> Real:
+    """Tables of cells as rows x terms x columns. They keep their order in memory, which einsum follows."""
+    return np.array(tables).transpose((2, 0, 1) if is_transposed else (1, 0, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,7 @@ class Instrument:
             changes = np.array([operator.power(operator.unknowns(copy)) - fitted for copy in copies])
             by_delay = np.tensordot(np.linalg.inv(np.vander(DELAYS, 5, increasing=True)[:, 1:]), changes, 1)
             tables[TRIGGER] = by_delay[0]
-        slopes = np.stack([table.T if cells.is_transposed else table for table in tables.values()], axis=1)
+        slopes = stacked(list(tables.values()), cells.is_transposed)
         spreads = np.array([term.most for term in tables])
         return cls(
             tuple(tables), slopes, np.zeros(slopes.shape[:2]), spreads, cells.is_transposed, None, by_delay
@@ -88,7 +94,7 @@ class Instrument:
     @property
     def bends(self) -> bool:
         """Whether it does more than add a level. A fit can then trade its errors against the waveform."""
-        return bool({GAIN, TRIGGER, EXPONENT} & set(self.terms))
+        return any(term in BENDING for term in self.terms)
 
     def offsets(self) -> Real:
         """The level that it adds to each cell."""
@@ -112,7 +118,10 @@ class Instrument:
         """Those of these terms that the cells show, with their values. `residual` is what `earlier` left."""
         residual = self.oriented(residual) + (earlier.effect(earlier.values) if earlier else 0)
         weighted = self.slopes * self.oriented(weights)[:, None]
-        gram, pull = weighted @ self.slopes.mT, (weighted @ residual[..., None])[..., 0]
+        gram, pull = (
+            np.einsum("rac,rbc->rab", weighted, self.slopes),
+            np.einsum("rkc,rc->rk", weighted, residual),
+        )
         precisions, per_row = np.einsum("rkk->rk", gram), np.array([term.per_row for term in self.terms])
 
         def solved(kept: Flags, spreads: Real) -> tuple[Real, _Normal]:
@@ -145,7 +154,9 @@ class Instrument:
         return replace(
             self,
             terms=tuple(term for term, stays in zip(self.terms, kept, strict=True) if stays),
-            slopes=self.slopes[:, kept],
+            slopes=stacked(
+                [self.oriented(self.slopes[:, k]) for k in np.flatnonzero(kept)], self.is_transposed
+            ),
             values=np.clip(solved(kept, spreads)[0], -most, most),
             spreads=spreads[kept],
             rows=np.sum(precisions / (precisions + spreads**-2), axis=0)[kept],
@@ -153,7 +164,7 @@ class Instrument:
 
     def effect(self, values: Real) -> Real:
         """Of these values on the cells, to first order."""
-        return np.asarray((values[:, None] @ self.slopes)[:, 0])
+        return np.asarray(np.einsum("rk,rkc->rc", values, self.slopes))
 
 
 def _spread(values: Real, precisions: Real, widest: float) -> float:
@@ -202,7 +213,9 @@ class Elimination:
         self.instrument = replace(instrument, slopes=slopes)
         self.weighted = slopes * instrument.oriented(weights)[:, None]
         self.per_row = np.array([term.per_row for term in instrument.terms])
-        self.normal = _Normal(self.weighted @ slopes.mT, self.per_row, instrument.spreads)
+        self.normal = _Normal(
+            np.einsum("rac,rbc->rab", self.weighted, slopes), self.per_row, instrument.spreads
+        )
         # A shared term's prior is counted once, so each row carries its part.
         self._precision = instrument.spreads**-2.0 / np.where(self.per_row, 1, len(slopes))
 
@@ -210,7 +223,7 @@ class Elimination:
         """What is left of the fit less the cells, and the prior's penalty. A change starts from no errors."""
         instrument = self.instrument
         values = instrument.values * (not is_change)
-        pull = (self.weighted @ instrument.oriented(residual)[..., None])[..., 0]
+        pull = np.einsum("rkc,rc->rk", self.weighted, instrument.oriented(residual))
         step = -self.normal.solve(pull + self._precision * values)
         penalty = float(np.sum(self._precision * (values + step) ** 2))
         return residual + instrument.oriented(instrument.effect(step)), penalty

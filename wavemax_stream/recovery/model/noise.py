@@ -102,7 +102,7 @@ class Noise:
 
     def floor(self) -> float:
         """A level under which amplitudes hold mostly noise."""
-        return max(self.offset or 3 * math.sqrt(self.variance.constant), self.clip)
+        return max(self.offset, 3 * math.sqrt(self.variance.constant), self.clip)
 
     def covers_the_outside(self, target: Target) -> bool:
         """Whether it accounts for the entries that lie where every waveform's AF is zero."""
@@ -142,9 +142,21 @@ def before_fit(target: Target) -> Noise:
 
 def after_fit(target: Target, known: Noise, operator: Operator, waveform: Complex, fitted: Real) -> Noise:
     """The noise and the instrument as a fit's residual shows them. `known` comes from `before_fit`."""
+    cells = target.grid.cells()
+    # Under this misfit, gains could only stand in for the faint tails of a clean AF.
+    is_clean = target.misfit(fitted) < 1e-5
+    if is_clean or target.has_mirrors:
+        # Mirror entries vouch for the noise, so a white residual of that size needs no further unknowns.
+        plain = _learnt(
+            target, known, Instrument.candidates(cells, operator, waveform, fitted, False), fitted
+        )
+        if is_clean or (plain.correlation < 1.5 and plain.surplus(plain.tally(target, fitted)) <= 1):
+            return plain
+    return _learnt(target, known, Instrument.candidates(cells, operator, waveform, fitted, True), fitted)
+
+
+def _learnt(target: Target, known: Noise, candidates: Instrument, fitted: Real) -> Noise:
     cells, bands = target.grid.cells(), Bands(fitted)
-    # Under this misfit no gain error matters, and gains could stand in for the faint tails of a clean AF.
-    candidates = Instrument.candidates(cells, operator, waveform, fitted, target.misfit(fitted) > 1e-5)
     shown, ignored = (target.counts > 0) & (target.power > known.clip), known.ignored
     if cells.origin is not None and not target.scatter.any():
         # Averaged looks add their noise's whole energy to the origin.
@@ -162,7 +174,7 @@ def after_fit(target: Target, known: Noise, operator: Operator, waveform: Comple
         weights = counts / law.at(fitted)
         # The cells that say most about the waveform are the ones whose correlation matters.
         correlation = cells_per_look(residual * weights * np.sqrt(fitted))
-        if turn == 3 or (turn > 1 and not (instrument and instrument.bends)):
+        if turn == 3 or (turn and not (instrument and instrument.bends)):
             break
         # At first the instrument's own errors make the residual look correlated.
         instrument = candidates.learnt(instrument, residual, weights / (correlation if turn else 1))
@@ -173,7 +185,7 @@ def after_fit(target: Target, known: Noise, operator: Operator, waveform: Comple
     scores = float(noise.tally(target, fitted, law).scores.sum())
     deviance = float(np.log(law.at(fitted)[shown]).sum()) + scores
     # A fit takes up one variance for each real unknown, and so leaves less than the noise.
-    left = max(1 - correlation * 2 * len(waveform) / max(np.count_nonzero(used), 1), 0.25)
+    left = max(1 - correlation * 2 * target.grid.n / max(np.count_nonzero(used), 1), 0.25)
     # Beside weights any larger than this, the prior on an instrument's errors would be lost in rounding.
     least = Variance(linear=1e-9 if instrument and instrument.bends else 0.0)
     variance = Variance(*map(max, law.times(1 / left), known.rounding, least)).softened(known.clip)
@@ -279,7 +291,9 @@ def _has_spurs(target: Target, noise: Noise) -> bool:
     if noise.ignored is None:
         return False
     origin = target.grid.cells().origin
-    return bool(np.count_nonzero(noise.ignored) > 2 + (np.count_nonzero(noise.ignored[origin]) if origin else 0))
+    return bool(
+        np.count_nonzero(noise.ignored) > 2 + (np.count_nonzero(noise.ignored[origin]) if origin else 0)
+    )
 
 
 def _either(one: Flags | None, other: Flags | None) -> Flags | None:

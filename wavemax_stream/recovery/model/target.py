@@ -1,6 +1,6 @@
 """A measurement made ready to fit: folded into cells, and scaled to a peak of one."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from wavemax_stream.arrays import Complex, Indices, Real
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Grid
 from wavemax_stream.grids.operators import Operator
-from wavemax_stream.recovery.model.instrument import Elimination, Instrument
+from wavemax_stream.recovery.model.instrument import BENDING, Elimination, Instrument, stacked
 from wavemax_stream.recovery.model.law import MIN_CELLS
 
 # Single precision rounds a thousand times below this misfit.
@@ -36,10 +36,15 @@ class View(NamedTuple):
         """For residuals of power or, with a floor, of amplitude."""
         if (whole := self.instrument) is None:
             return None
-        tables = [whole.oriented(self.part(whole.oriented(slope))) for slope in whole.slopes.swapaxes(0, 1)]
+        # An offset hardly trades against the waveform, and amplitudes would give it a bias.
+        kept = [k for k, term in enumerate(whole.terms) if term in BENDING]
+        slopes = stacked([self.part(whole.oriented(whole.slopes[:, k])) for k in kept], whole.is_transposed)
         rows = (slice(None) if self.columns is None else self.columns) if whole.is_transposed else self.rows
         scale = 0.5 / np.sqrt(np.maximum(self.power, 0) + floor) if floor else 1.0
-        part = replace(whole, slopes=np.stack(tables, axis=1), values=whole.values[rows])
+        terms = tuple(whole.terms[k] for k in kept)
+        part = Instrument(
+            terms, slopes, whole.values[rows][:, kept], whole.spreads[kept], whole.is_transposed
+        )
         return Elimination(part, self.weights, (self.power > self.clip) * scale)
 
     def squares(self, x: Complex) -> float:

@@ -42,6 +42,8 @@ MARGIN = 1 / 8
 # Once it is found, a hard-edged pulse in noise gets this many samples more than the AF can show.
 # With none, a soft edge is cut off unnoticed.
 SPARE_SAMPLES = 1
+# The last fit to a noisy pulse has this many samples more at each end, which show the noise in the samples.
+DEAD_TIME = 24
 # Delays whose AF stays below this share of the peak lie beyond the bulk of the pulse.
 FAINT = 1e-9
 DESCENT_STEPS = 150
@@ -187,8 +189,15 @@ class DelayDopplerSearch(Search[Window]):
         return size if np.count_nonzero(waveform) <= size else self.n
 
     def fine_view(self, fit: Fit) -> View:
-        """The dead time shows the noise in the samples, so a noisy fit gets all of the window."""
-        return self.tracking_view(fit.waveform) if fit.is_exact else self.job.whole
+        if fit.is_exact:
+            return self.tracking_view(fit.waveform)
+        size = len(np.trim_zeros(fit.waveform))
+        if self.periodic or self.job.limits or size + 2 * DEAD_TIME >= self.n:
+            return self.job.whole
+        # The strongest run could lie anywhere around a pulse between zeros, so the envelope is widened first.
+        around = np.convolve(fit.waveform != 0, np.ones(2 * DEAD_TIME + 1), "same").astype(np.complex128)
+        size += 2 * DEAD_TIME
+        return self._view(size, slice(max(1, int(np.searchsorted(self.delays, size)))), around)
 
     def tracking_view(self, waveform: Complex) -> View:
         return self._polish_view(self._size_of(waveform), waveform, cells=0)

@@ -87,9 +87,10 @@ class Track:
             return found._replace(
                 iq_error=given.iq_error, informed_error=math.sqrt(found.informed_error**2 + more)
             )
-        is_cyclic = self.grid.symmetry is Symmetry.CYCLIC
-        samples = sample_noise(found.waveform, np.empty((0, self.grid.n), np.complex128), is_cyclic)
-        samples = samples and samples._replace(expected=found.samples.expected if found.samples else 0.0)
+        assert found.posterior is not None
+        samples = sample_noise(
+            found.waveform, found.posterior.draws[:4], self.grid.symmetry is Symmetry.CYCLIC
+        )
         return found._replace(samples=samples, iq_error=given.iq_error)
 
     def _still_determined(self, job: Job, fit: Fit) -> bool:
