@@ -119,6 +119,10 @@ class LeastSquares:
                 break
         return float(value)
 
+    def newton_point(self) -> Complex:
+        """Where the preconditioner puts the minimum, from the end of the last run."""
+        return np.asarray(self._search.best[PLACE] - self._search.best[SCALED])
+
     def factorise(self, x: Complex, damping: float) -> None:
         """Renew the preconditioner at `x`. `damping` is a share of the largest curvature."""
         self.invert(self.normal_matrix(x, damping), damping)

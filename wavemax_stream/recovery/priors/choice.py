@@ -32,6 +32,7 @@ class Informed:
         self, local: Linearised, prior: TemplatePrior | SpectrogramPrior, error: float, in_samples: float
     ) -> None:
         self.prior, self.error, self.cost, self.is_settled = prior, min(error, 0.3), math.inf, False
+        self._local: Linearised | None = None  # its own, once it has moved away from the free fit
         self.solver = LeastSquares(local.view, local.job.basis_of(local.fit.waveform))
         self.x = self.solver.unknowns(local.operator.waveform(prior.start))
         self._white, self._matrix = in_samples * local.norm**2 / (2 * local.job.grid.n), np.empty((0, 0))
@@ -39,8 +40,11 @@ class Informed:
     def advance(self, local: Linearised) -> None:
         """One round."""
         solver, earlier, cost = self.solver, self.x.copy(), self.cost
+        local = self._local or local
+        if np.linalg.norm(self.x - local.x) > 2 * STALE * local.norm:
+            local = self._local = Linearised(local.job, local.view, local.fit, solver.operator.waveform(self.x))
         if isinstance(self.prior, TemplatePrior) and solver.prior:
-            self.prior.learn(*self._pulls(self.prior.changes, self.x))
+            self.prior.learn(*self._pulls(self.prior.changes, solver.newton_point()))
         covariance = self.prior.covariance(self.x, self.error)
         precision, log_determinant = damped_inverse(covariance, self._white + 1e-12 * local.norm**2)
         solver.prior, self._matrix = Prior(self.prior.centre, precision), local.matrix
@@ -58,12 +62,20 @@ class Informed:
             np.linalg.norm(self.x - earlier) < self.error * local.norm / 3 and cost - self.cost < 10
         )
 
+    def finished(self) -> "Informed":
+        """Without what only the rounds needed. A stream keeps this for long."""
+        self._local = None
+        return self
+
     def waveform(self, x: Complex) -> Complex:
         """A fit under this prior, without the noise that was in the samples."""
         return self.solver.operator.waveform(x - self._white * self._force(x).view(np.complex128))
 
     def hides_a_fault(self, x: Complex) -> bool:
-        """Whether a later frame's data pull its fit `x` away from the prior harder than noise would."""
+        """Whether a later frame's data pull its fit away from the prior harder than noise would.
+
+        A tight prior magnifies any shortfall of the fit, so `x` must be its Newton point.
+        """
         changes, usual = self._watched
         scores = (changes @ self._force(x)) ** 2 / usual
         return bool(scores.max() > chdtri(1, 10 * FALSE_ALARM / len(scores)) or scores.mean() > 2)
@@ -93,12 +105,12 @@ def under_the_best_prior(
     templates = (
         {} if intended is None else {"the intended pulse": (laid_on(intended, waveform, job.grid), None)}
     )
-    if found := radar_pulse(waveform):
+    if found := radar_pulse(local, error):
         templates["a flat top and a smooth phase"] = found
     priors: list[TemplatePrior | SpectrogramPrior] = [
         TemplatePrior(name, operator, pulse, loose)
         for name, (pulse, loose) in templates.items()
-        if np.linalg.norm(pulse - waveform) < (2 * DRIFT + error) * local.norm
+        if job.distance(waveform, pulse) < 2 * DRIFT + error
     ]
     fits = [
         Informed(local, prior, error, in_samples) for prior in (*priors, SpectrogramPrior(operator, local.x))
@@ -113,9 +125,7 @@ def under_the_best_prior(
         if turn:
             # A prior this far behind will not catch up.
             fits = [fit for fit in fits if fit.cost < fits[0].cost + unknowns / turn**2]
-        if turn in (0, 2) and np.linalg.norm(fits[0].x - local.x) > 2 * STALE * local.norm:
-            local = Linearised(job, local.view, local.fit, operator.waveform(fits[0].x))
     # The truth itself fits worse than least squares does, by one variance for each real unknown.
     if LeastSquares(local.view).objective(fits[0].x.copy()) > free + chdtri(unknowns, FALSE_ALARM):
         return None
-    return fits[0], fits[0].cost - free
+    return fits[0].finished(), fits[0].cost - free

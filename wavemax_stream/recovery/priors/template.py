@@ -12,7 +12,8 @@ from wavemax_stream.shifts import unseen_changes
 
 # The gain is a sum of cosines over the pulse. Bands of them start at these orders, with these first guesses
 # at each one's spread. The mean gain, and a shift in delay or Doppler, are all but free.
-ORDERS, SPREADS, FREE = (1, 3, 6, 11, 17, 25), (0.03, 0.03, 0.03, 0.008, 0.003, 0.003), 0.3
+ORDERS, FREE = (1, 3, 6, 11, 17, 25), 0.3
+LEVEL_SPREADS, PHASE_SPREADS = (0.03, 0.01, 0.005, 0.003, 0.003, 0.003), (0.03, 0.02, 0.02, 0.008, 0.003, 0.003)
 # The first guess at the white part, against the pulse's norm. A guess counts as half an observation.
 WHITE = 0.01
 # A change is a fault if the data pull it this many times harder, in power, than noise would on average.
@@ -53,8 +54,9 @@ class TemplatePrior:
                 [np.ascontiguousarray(operator.unknowns(loose)).view(np.float64), self.changes]
             )
             self._groups = np.pad(self._groups, (len(loose), 0))
+        self._most = np.vdot(pulse, pulse).real / 4 / np.maximum((self.changes**2).sum(axis=1), 1e-300)
         white = WHITE * np.linalg.norm(pulse) / np.sqrt(2 * len(pulse))
-        self._guess = np.array([FREE, *SPREADS, *SPREADS, white, white, white]) ** 2
+        self._guess = np.array([FREE, *LEVEL_SPREADS, *PHASE_SPREADS, white, white, white]) ** 2
         self._variances, self._faults = self._guess.copy(), np.zeros(len(self._groups))
 
     def covariance(self, x: Complex, error: float) -> Real:
@@ -64,8 +66,11 @@ class TemplatePrior:
     def learn(self, pulls: Real, usual: Real) -> None:
         """From how hard the data pull along each change, and the mean square of that if the prior were right."""
         share = np.maximum(1 - self._faults * usual, 1e-9)  # undoes a fault's own variance
-        is_fault = pulls**2 > FAULT * usual * share
-        self._faults = np.where(is_fault, (pulls**2 / usual - share) / usual, 0)
+        scores = pulls**2 / (usual * share) * (self._groups > 0)
+        # One fault pulls on many changes, so only the strongest are taken up in each round.
+        new = np.where(self._faults > 0, 0, scores)
+        is_fault = (scores > FAULT) & ((self._faults > 0) | (new > 0.6 * new.max()))
+        self._faults = np.where(is_fault, np.minimum((scores - 1) * share / usual, self._most), 0)
         variances = self._variances[self._groups] * ~is_fault
         squares, seen = (
             np.bincount(self._groups, values, len(self._guess))

@@ -212,7 +212,7 @@ class _NoisyFollower:
                 break
         level = noise.tally(job.target, fit.fitted, first.fit.noise.variance).scores.sum() / self._usual
         if not 1 / NOISE_CHANGE < level < NOISE_CHANGE or (
-            first.informed and first.informed.hides_a_fault(x)
+            first.informed and first.informed.hides_a_fault(solver.newton_point())
         ):
             return None
         assert first.posterior is not None
