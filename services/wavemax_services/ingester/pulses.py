@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavemax_services.ingester.echoes import holds_echo
 from wavemax_services.runtime.repertoire import Entry, Repertoire, Signature, unit_signature
 from wavemax_stream.arrays import Indices, Real
 from wavemax_stream.grids import Grid
@@ -23,6 +24,7 @@ class Sketch(NamedTuple):
     level: float  # of the signal's power, in dB
     shape: tuple[int, ...]  # levels compare only on one grid
     signature: Signature
+    has_echo: bool
 
     @classmethod
     def of(cls, power: Real, grid: Grid) -> "Sketch":
@@ -31,7 +33,8 @@ class Sketch(NamedTuple):
         # Noise that reaches below zero reaches as far above it.
         floor = -np.fmin.reduce(cells, initial=0.0)
         amplitudes = np.sqrt(np.fmax(cells - floor, 0.0))
-        return cls(20 * math.log10(peak) / grid.degree, (grid.n, *grid.shape), unit_signature(amplitudes))
+        level = 20 * math.log10(peak) / grid.degree
+        return cls(level, (grid.n, *grid.shape), unit_signature(amplitudes), holds_echo(power, peak, grid))
 
 
 @lru_cache(maxsize=32)

@@ -26,6 +26,10 @@ def show(bench, pulse, grid=AUTO, stream="a", **fields):
     return bench.backlog.counts["squelched"] > before
 
 
+def settle(bench, pulse=CHIRP, grid=AUTO):
+    assert not any(show(bench, pulse, grid) for _ in range(squelch.LEVEL_FRAMES))
+
+
 def noise(seed, db=-30):
     samples = np.random.default_rng(seed).normal(size=2 * N).view(complex)
     return samples * np.linalg.norm(CHIRP) / np.linalg.norm(samples) * 10 ** (db / 20)
@@ -45,7 +49,7 @@ def test_noise_is_squelched_for_minutes_and_the_pulse_passes_again_at_once(make_
 @pytest.mark.parametrize(("db", "squelched"), [(-14, False), (-16, True)])
 def test_the_margin_is_in_db_of_the_signal_on_every_grid(make_bench, grid, db, squelched):
     bench = make_bench(squelch=15)
-    show(bench, CHIRP, grid)
+    settle(bench, CHIRP, grid)
     assert show(bench, CHIRP * 10 ** (db / 20), grid) == squelched
 
 
@@ -63,12 +67,59 @@ def test_a_squelched_frame_needs_no_node_and_keeps_its_place(make_bench):
 
 def test_a_weaker_pulse_that_lasts_is_accepted_and_logged(make_bench, caplog):
     bench, verdicts = make_bench(squelch=15), []
-    show(bench, CHIRP)
+    settle(bench)
     for _ in range(30):
         bench.now += 1
         verdicts.append(show(bench, CHIRP / 100))
     assert verdicts == [True] * 10 + [False] * 20
     assert caplog.text.count("accepted a lower level") == 1
+
+
+CODE = waveforms.random_code(32, 32, 4, seed=1, duration=1)
+BANKS = {
+    "17 filters": CrossGrid(CODE, 128, dopplers=np.arange(-8, 9) / 128),
+    "one filter": CrossGrid(CODE, 128, dopplers=[0.0]),
+    "a chirp": CrossGrid(waveforms.lfm(32, duration=1), 128, dopplers=np.arange(-8, 9) / 128),
+}
+
+
+def echo(grid, frame, db=0.0):
+    """It moves by several samples a frame, in receiver noise that is 30 dB under the full echo's samples."""
+    samples = np.roll(np.pad(grid.replica, (0, 96)), 7 * frame % 96) * 10 ** (db / 20)
+    hiss = np.random.default_rng(frame).normal(size=2 * grid.n).view(complex)
+    return samples + hiss * np.abs(grid.replica).max() * 10 ** (-30 / 20) / np.sqrt(2)
+
+
+@pytest.mark.parametrize("grid", BANKS.values(), ids=BANKS)
+def test_a_moving_echo_that_falls_is_accepted_and_the_noise_after_it_is_not(make_bench, grid):
+    bench, verdicts = make_bench(squelch=15), []
+    for frame in range(45):
+        bench.now += 1
+        verdicts.append(show(bench, echo(grid, frame, -20 * (frame >= 15)), grid))
+    assert verdicts == [False] * 15 + [True] * 10 + [False] * 20
+    assert all(show(bench, echo(grid, frame, -300) / 10, grid) for frame in range(45, 100))
+
+
+@pytest.mark.parametrize("grid", BANKS.values(), ids=BANKS)
+def test_a_banks_noise_never_adds_up_to_an_echo(make_bench, grid):
+    bench = make_bench(squelch=15)
+    show(bench, echo(grid, 0), grid)
+    for frame in range(500):
+        bench.now += 1
+        assert show(bench, echo(grid, frame, -300), grid)
+
+
+@pytest.mark.parametrize("strong", [1, 2, 5])
+def test_strong_first_frames_squelch_no_more_than_their_number(make_bench, strong):
+    bench = make_bench(squelch=15)
+    verdicts = [show(bench, gain * CHIRP) for gain in [100] * strong + [1] * 20]
+    assert verdicts == [False] * strong + [True] * (strong - 1) + [False] * (21 - strong)
+
+
+def test_a_strong_first_frame_does_not_squelch_a_moving_echo_for_long(make_bench):
+    bench, grid = make_bench(squelch=15), BANKS["17 filters"]
+    verdicts = [show(bench, echo(grid, frame, 0 if frame else 40), grid) for frame in range(20)]
+    assert verdicts == [False] + [True] * 3 + [False] * 16
 
 
 def test_weaker_pulses_that_all_differ_are_accepted_in_the_end(make_bench):

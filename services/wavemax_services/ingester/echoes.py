@@ -1,0 +1,35 @@
+"""Tells whether a filter bank's map holds an echo, wherever in the map that lies."""
+
+import math
+
+import numpy as np
+
+from wavemax_stream.arrays import Real
+from wavemax_stream.grids import CrossGrid, Grid
+
+# The chance that a map of noise alone seems to hold an echo. The squelch asks for several in a row.
+FALSE_ALARM = 0.01
+# The noise is estimated from at most this many Dopplers, and as many delays.
+REFERENCE_LINES = 32
+
+
+def holds_echo(power: Real, peak: float, grid: Grid) -> bool:
+    """A constant-false-alarm-rate test: whether the peak is too high for the noise around it.
+
+    A filter's power in noise is exponential, with median m ln 2 for a mean m. The largest of M cells then
+    passes m ln(M / p) with a chance under p. A pulse's own AF has a peak even in noise, so it never counts.
+    """
+    if not isinstance(grid, CrossGrid):
+        return False
+    delay = grid.delays[np.argmax(power == peak) % power.shape[1]]
+    # Further off, a filter may overlap the window so much less that it hears less noise.
+    reach = max(np.count_nonzero(grid.replica) // 4, 2)
+    near = np.flatnonzero(np.abs(grid.delays - delay) <= reach)
+    cells = power[:: -(-len(power) // REFERENCE_LINES), near[:: -(-len(near) // REFERENCE_LINES)]]
+    cells = np.sort(cells[~np.isnan(cells)])
+    if not cells.size:
+        return False
+    # A map whose floor was subtracted reaches below zero.
+    zero = min(cells[0], 0.0)
+    mean = (cells[len(cells) // 2] - zero) / math.log(2)
+    return bool(peak - zero > mean * math.log(power.size / FALSE_ALARM))
