@@ -37,7 +37,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: The state cannot be written
-          description: Frames are refused, or results held back. Free the disk of --state.
+          description: Frames are refused, or results held back. The disk of --state may be full; the log gives the cause.
       - alert: WavemaxQueueFull
         expr: wavemax_problem{cause="queue"} == 1
         for: 1m

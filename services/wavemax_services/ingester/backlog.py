@@ -13,6 +13,7 @@ from wavemax_services.ingester.repeats import is_repeat, with_frame
 from wavemax_services.ingester.spool import Spool
 from wavemax_services.ingester.squelch import NO_SIGNAL
 from wavemax_services.ingester.ticket import Ticket
+from wavemax_services.runtime.database import diagnosis
 from wavemax_services.runtime.settings import Limits, Overload
 from wavemax_services.telemetry.histogram import Histogram
 from wavemax_services.telemetry.logs import facts
@@ -78,9 +79,9 @@ class Backlog:
         try:
             self._spool.add(ticket, runs, outcome)
         except sqlite3.Error as error:
-            self.disk_error, self._unstored_bytes = str(error), len(frame)
+            self.disk_error, self._unstored_bytes = diagnosis(error), len(frame)
             raise InputError(
-                f"the ingester cannot store the frame ({error}): free the disk of its --state, and send again"
+                f"the ingester cannot store the frame ({self.disk_error}): send it again after that"
             ) from error
         stream.runs, stream.next_position = runs, label.position + 1
         stream.accepted += 1

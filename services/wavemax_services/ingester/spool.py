@@ -11,7 +11,7 @@ from wavemax_services.ingester.ledger import Stream
 from wavemax_services.ingester.repeats import Runs
 from wavemax_services.ingester.squelch import Squelch
 from wavemax_services.ingester.ticket import Ticket
-from wavemax_services.runtime.database import open_database
+from wavemax_services.runtime.database import diagnosis, open_database
 from wavemax_services.telemetry.logs import facts
 from wavemax_services.transport.messages import Label, Outcome
 
@@ -99,7 +99,7 @@ class Spool:
                     database.executemany("REPLACE INTO levels VALUES (?, ?)", levels)
                 self._write_changes()
         except sqlite3.Error as error:
-            log.error("cannot update the spool: check the disk of --state", extra=facts(reason=str(error)))
+            log.error("cannot update the spool", extra=facts(reason=diagnosis(error)))
         else:
             self._squelches = {}
             self._forget_changes()

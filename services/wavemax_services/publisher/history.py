@@ -107,9 +107,10 @@ class History:
         """Where entries are gone, each stream's last result still stands, and so shows what was missed."""
         if position < self._trimmed:
             yield from self.last_results(position, self._trimmed)
-        query = "SELECT position, stream, result, iif(?, preview, x''), iif(?, frame, x'') FROM entries"
         rows = self._database.execute(
-            f"{query} WHERE position > ? ORDER BY position", (previews, frames, position)
+            "SELECT position, stream, result, CASE WHEN ? THEN preview ELSE x'' END, "
+            "CASE WHEN ? THEN frame ELSE x'' END FROM entries WHERE position > ? ORDER BY position",
+            (previews, frames, position),
         )
         try:
             for at, stream, *parts in rows:

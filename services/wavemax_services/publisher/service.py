@@ -15,6 +15,7 @@ import zmq
 from wavemax_services.publisher.history import History
 from wavemax_services.publisher.outlet import Outlet
 from wavemax_services.publisher.previews import preview
+from wavemax_services.runtime.database import diagnosis
 from wavemax_services.runtime.settings import Limits
 from wavemax_services.runtime.state import state_folder
 from wavemax_services.runtime.stopping import Stop
@@ -120,8 +121,8 @@ class Publisher:
             self._work()
         except sqlite3.Error as error:
             if not self._disk_error:
-                log.error("cannot store results: free the disk of --state", extra=facts(reason=str(error)))
-            self._disk_error = str(error)
+                log.error("cannot store results", extra=facts(reason=diagnosis(error)))
+            self._disk_error = diagnosis(error)
         if self._askers and (
             self._uplink.problems() or self.stepped > min(self._askers.values()) + ANSWER_SECONDS
         ):
@@ -236,6 +237,4 @@ def open_publisher(
                 log.info("listening", extra=facts(output=output.endpoint, state=folder))
                 yield Publisher(socket, history, jobs, keys, limits, supervised=supervised)
         except sqlite3.Error as error:
-            raise InputError(
-                f"cannot keep the history in {folder} ({error}): free that disk, or lower --history-mib"
-            ) from error
+            raise InputError(f"cannot keep the history in {folder}: {diagnosis(error)}") from error

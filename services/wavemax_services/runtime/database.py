@@ -17,6 +17,25 @@ PAGE_BYTES = 8192
 # The write-ahead log shrinks back to this after a large frame.
 LOG_BYTES = 16 * 2**20
 
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_DISK_FAULTS = (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PERM)
+
+
+def diagnosis(error: sqlite3.Error) -> str:
+    """The error, and what to do about it. Only some of SQLite's errors are the disk's."""
+    if (code := _code(error)) == sqlite3.SQLITE_FULL:
+        return f"{error}; free the disk of --state"
+    if code in _DISK_FAULTS:
+        return f"{error}; check that the disk of --state has room and can be written"
+    if code in _DAMAGE:
+        return f"{error}; restart the service, which sets a damaged file aside"
+    return f"{error}; this came from SQLite {sqlite3.sqlite_version}, so try a later one or report it"
+
+
+def _code(error: sqlite3.Error) -> int:
+    """The errors that Python's module raises by itself have none."""
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
 
 def open_database(path: Path, schema: str, version: int, *, fsync: bool) -> sqlite3.Connection:
     """A commit survives a crash of the process, and with `fsync` a power cut as well."""
@@ -24,14 +43,14 @@ def open_database(path: Path, schema: str, version: int, *, fsync: bool) -> sqli
         try:
             return _open(path, schema, version, fsync)
         except sqlite3.DatabaseError as error:
-            if error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+            if _code(error) not in _DAMAGE:
                 raise
             _set_aside(path)
             return _open(path, schema, version, fsync)
     except sqlite3.Error as error:
-        if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+        if _code(error) == sqlite3.SQLITE_BUSY:
             raise InputError(f"{path} is in use: stop the other service, or give another --state") from error
-        raise InputError(f"cannot open {path} ({error}): check the disk, or give another --state") from error
+        raise InputError(f"cannot open {path}: {diagnosis(error)}") from error
 
 
 def _open(path: Path, schema: str, version: int, fsync: bool) -> sqlite3.Connection:

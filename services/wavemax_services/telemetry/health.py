@@ -51,12 +51,9 @@ def _absent(report: Report) -> Iterator[tuple[str, str]]:
 def _refusing(report: Report) -> Iterator[tuple[str, str]]:
     queue = report["queue"]
     if queue["disk_error"]:
-        yield (
-            "disk",
-            f"the ingester cannot store frames ({queue['disk_error']}): free the disk of its --state",
-        )
+        yield "disk", f"the ingester cannot store frames ({queue['disk_error']})"
     if error := report["publisher"]["disk_error"]:
-        yield "disk", f"the publisher cannot store results ({error}): free the disk of its --state"
+        yield "disk", f"the publisher cannot store results ({error})"
     if queue["full"]:
         effect = "senders wait" if queue["overload"] == "block" else "frames are dropped"
         yield "queue", f"the queue of {queue['limit_bytes'] / MIB:.5g} MiB is full, so {effect}"
