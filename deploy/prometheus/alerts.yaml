@@ -1,15 +1,26 @@
-# Alerts on the ingester's metrics. List this file under rule_files, and give the scrape job a name that starts
-# with wavemax.
+# Alerts on the ingester's metrics. List this file under rule_files. Give the scrape job a name that starts with
+# wavemax or, on Kubernetes, let it copy the pods' labels, as the usual kubernetes-pods job does.
 groups:
   - name: wavemax
     rules:
       - alert: WavemaxDown
-        expr: up{job=~"wavemax.*"} == 0
+        expr: up{job=~"wavemax.*"} == 0 or up{app_kubernetes_io_name="wavemax"} == 0
         for: 30s
         labels: {severity: critical}
         annotations:
           summary: A wavemax service does not answer
           description: It is stopped, frozen or cut off. See its log.
+      # A target that has left service discovery has no `up` at all. A new pod has another address, so the
+      # ingesters are told apart by job and namespace only.
+      - alert: WavemaxMissing
+        expr: >-
+          (count by (job, namespace) (last_over_time(wavemax_ready[1d])) unless on (job, namespace) wavemax_ready)
+          or on () absent(wavemax_ready)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: An ingester's metrics are missing
+          description: It is down, deleted or not scraped, so the alerts on its metrics cannot fire.
       - alert: WavemaxNoNode
         expr: wavemax_problem{cause="nodes"} == 1
         for: 3m
