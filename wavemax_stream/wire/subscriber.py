@@ -56,12 +56,13 @@ class Subscriber:
             if len(msgpack.packb(streams)) > MAX_SUBSCRIPTION_BYTES // 2:
                 raise InputError("the list of streams is too long: subscribe to all, and filter the results")
         self.missed = 0
-        self._endpoint = endpoint
+        self._endpoint, self._keys = endpoint, keys
         self._wishes = {"streams": streams, "last": last, "frames": frames, "previews": previews}
         self._token = ""
         self._welcomed = False
         self._received = self._uncredited = 0
         self._cursor: tuple[str, int] | None = None  # a history's name, and the last position read in it
+        self._mark: tuple[str, int] | None = None  # likewise, for the history's end when `mark` was called
         self._expected: dict[str, tuple[str, int]] = {}  # each stream's series and next index
         self._ready: deque[Result] = deque()
         self._connection = Connection(zmq.SUB, endpoint, keys, self._open_feed, self._take)
@@ -95,6 +96,19 @@ class Subscriber:
                 return None
         return self._ready.popleft()
 
+    def mark(self, timeout: float = CONNECT_SECONDS) -> None:
+        """Ask the publisher how far it has come, for `reached_mark`. Raises UnreachableError."""
+        # An answer on this feed would wait behind the results that are not yet read.
+        with Subscriber(self._endpoint, [], keys=self._keys, timeout=timeout) as newcomer:
+            self._mark = newcomer._cursor
+
+    @property
+    def reached_mark(self) -> bool:
+        """Whether `receive` has given all that was published before the last call of `mark`."""
+        if self._mark is None or self._cursor is None or self._ready:
+            return False
+        return self._cursor[0] == self._mark[0] and self._cursor[1] >= self._mark[1]
+
     def close(self) -> None:
         self._connection.close()
 
@@ -122,6 +136,8 @@ class Subscriber:
         elif not self._welcomed and self._cursor is None:
             self._expected = {stream: (series, index) for stream, series, index in header["streams"]}
             self._ready.extend(map(decode_result, header["last"]))
+        if self._mark and not self._welcomed and header["history"] != self._mark[0]:
+            self._mark = header["history"], 0  # the marked history is gone
         self._welcomed, self._cursor = True, (header["history"], header["position"])
 
     def _take_result(self, body: memoryview, frame: memoryview, preview: memoryview) -> None:

@@ -3,20 +3,25 @@
 import json
 import shutil
 import subprocess
+from dataclasses import replace
+from itertools import islice
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from junitparser import JUnitXml
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.services.running import WAVEMAX, receive, wait_for
+from tests.services.running import PATIENCE, WAVEMAX, receive, wait_for
 from tests.services.viewer.client import fetch
 from tests.terminal import Terminal
+from wavemax_services.checking import live
 from wavemax_services.checking.live import specimens_from
 from wavemax_services.runtime.stopping import Stop
 from wavemax_stream import DelayDopplerGrid
 from wavemax_stream.endpoints import free_endpoint
 from wavemax_stream.waveforms import lfm, transmit
+from wavemax_stream.wire import Subscriber
 
 GRID, CHIRP = DelayDopplerGrid(64), lfm(64)
 GOOD, GLITCHED = (GRID.ambiguity(transmit(CHIRP, 0.4, 4, glitch, seed=1)) for glitch in (0, 2))
@@ -75,6 +80,48 @@ def test_a_check_that_is_stopped_first_reads_what_it_had_fallen_behind_on(pipeli
         receive(prompt, 3)
         stop.request()
         assert [specimen.number for specimen in specimens] == [1, 2, 3]
+
+
+@pytest.mark.parametrize("step", [-3600, 3600])
+def test_a_check_ends_at_the_same_pulse_when_the_pipelines_clock_steps(pipeline, stream, step):
+    clock = SimpleNamespace(now=0.0)
+
+    class Stepping(Subscriber):
+        def receive(self, timeout=None):
+            if (result := super().receive(timeout)) is None or result.seq < 2:
+                return result
+            return replace(result, received_ns=result.received_ns + step * 10**9)
+
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        Stepping(pipeline.output, stream, timeout=PATIENCE) as lagging,
+        pipeline.subscriber(stream) as prompt,
+        pipeline.sender() as sender,
+    ):
+
+        def publish(count):
+            for _ in range(count):
+                sender.send(GOOD, GRID, stream=stream)
+            receive(prompt, count)
+
+        patch.setattr(live, "time", SimpleNamespace(monotonic=lambda: clock.now))
+        publish(5)
+        numbers = []
+        # The pulses never pause, so no silence can end the check.
+        for specimen in islice(filter(None, specimens_from(lagging, Stop(), 6, None)), 20):
+            numbers.append(specimen.number)
+            publish(1)
+            clock.now = 7.0
+    assert numbers == [0, 1, 2, 3, 4, 5]
+
+
+def test_a_check_whose_publisher_is_gone_at_the_end_is_cut_short(start_pipeline, monkeypatch):
+    pipeline = start_pipeline(nodes=0)
+    monkeypatch.setattr(live, "CATCH_UP_SECONDS", 0.2)
+    with pipeline.subscriber("a") as subscriber:
+        pipeline.stop()
+        with pytest.raises(live.CutShortError, match="gone at the end"):
+            list(specimens_from(subscriber, Stop(1), None, None))
 
 
 @pytest.mark.parametrize(
