@@ -7,7 +7,6 @@ Numbers are little-endian. The head has its own checksum so that a damaged size 
 end of a file that a crash cut short.
 """
 
-import fcntl
 import os
 import struct
 import zlib
@@ -17,6 +16,7 @@ from typing import BinaryIO, NamedTuple, Self
 
 from wavemax_stream.errors import InputError
 from wavemax_stream.files.checks import check_version, reading
+from wavemax_stream.files.locks import try_lock
 
 VERSION = 1
 MAGIC = b"\x89WAVEMAX\r\n"
@@ -84,10 +84,8 @@ class RecordingWriter:
             raise
 
     def _prepare(self, path: Path, append: bool) -> None:
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another recorder is writing {path}: stop it, or choose another name") from None
+        if not try_lock(self._file.fileno()):
+            raise InputError(f"another recorder is writing {path}: stop it, or choose another name")
         size = path.stat().st_size
         if not size:
             self._file.write(_START)

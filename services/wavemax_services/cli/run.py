@@ -16,6 +16,7 @@ from wavemax_services.runtime.process import metrics_address
 from wavemax_services.runtime.settings import HISTORY_MIB, Limits, Unfinished
 from wavemax_services.runtime.stopping import stop_on_signals
 from wavemax_services.runtime.supervisor import UNFINISHED, Child, Supervisor
+from wavemax_services.runtime.system import require_posix
 from wavemax_services.telemetry.logs import facts, start_logging
 from wavemax_stream.endpoints import DEFAULT_INPUT, DEFAULT_OUTPUT, check_endpoint, free_endpoint
 from wavemax_stream.errors import InputError
@@ -62,6 +63,7 @@ def run(
 ) -> None:
     """Run the ingester, solver nodes and the publisher. Ctrl-C finishes the accepted frames, then stops."""
     settings = dict(locals())
+    require_posix()
     from wavemax_services.runtime.state import claimed, state_folder
     from wavemax_services.transport.security import Door, ingester_doors
     from wavemax_services.transport.sockets import check_free, remove_stale

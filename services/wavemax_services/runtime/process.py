@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from wavemax_services.runtime.stopping import Stop, stop_on_signals
+from wavemax_services.runtime.system import require_posix
 from wavemax_services.telemetry.logs import start_logging
 from wavemax_stream.endpoints import is_loopback, split_address
 from wavemax_stream.errors import InputError
@@ -22,6 +23,7 @@ def service_process(
     name: str, log_level: str, log_format: str, *, supervised: bool, threads: int = 1
 ) -> Iterator[Stop]:
     """Enter it before NumPy is imported, whose BLAS would start a thread for each core."""
+    require_posix()
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
     start_logging(name, log_level, log_format)
     if supervised:
