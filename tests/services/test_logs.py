@@ -28,3 +28,9 @@ def test_a_flood_of_warnings_is_cut_short_and_counted():
     assert sum(throttle.filter(record()) for _ in range(100)) == BURST_LINES
     assert throttle.filter(later := record(BURST_SECONDS))
     assert later.facts == {"suppressed": 100 - BURST_LINES}
+
+
+def test_another_librarys_message_cannot_steer_the_terminal():
+    line = Lines("node", as_json=False).format(logging.makeLogRecord({"msg": f"cannot open {NAME}"}))
+    assert line.isprintable()
+    assert line.endswith("\\x1b[2J")

@@ -15,6 +15,7 @@ from wavemax_services.checking.specimen import Specimen
 from wavemax_services.checking.stored import specimens_in
 from wavemax_services.checking.tally import Tally
 from wavemax_services.runtime.stopping import Stop
+from wavemax_services.runtime.terminal import remark
 from wavemax_services.telemetry.monitoring import monitored
 from wavemax_stream.analysis import Checker
 from wavemax_stream.errors import InputError, require
@@ -113,4 +114,4 @@ class Session:
         for path, write in ((self._junit, write_junit), (self._report, write_report)):
             if path:
                 write(path, self.tally)
-                print(f"Wrote {path}", file=sys.stderr)
+                remark(f"Wrote {path}")

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from wavemax_services.checking.specimen import Specimen
+from wavemax_services.runtime.terminal import say_assumed
 from wavemax_stream.analysis import Checker
 from wavemax_stream.errors import InputError
 from wavemax_stream.files import Hints, RecordingReader, read_ambiguity, read_pulses
@@ -76,7 +77,7 @@ def _waveforms(path: Path, hints: Hints) -> Iterator[Specimen]:
         )
     outcomes = pulses.outcomes
     bare = () if outcomes else ("the file holds waveforms, which are taken as they stand (--holds)",)
-    _say_assumed((*bare, *pulses.assumptions))
+    say_assumed((*bare, *pulses.assumptions))
     rate = hints.sample_rate or pulses.sample_rate
     for index in range(len(pulses)):
         if not outcomes:
@@ -106,7 +107,7 @@ def _recovered(path: Path, hints: Hints, checker: Checker) -> Iterator[Specimen]
     afs = read_ambiguity(path, hints, prepare=compile_solver)
     checker.rate_for(afs.sample_rate)
     checker.intended_for(None, afs.grid)
-    _say_assumed(afs.assumptions)
+    say_assumed(afs.assumptions)
     compile_solver(afs.grid)
     for index, af in enumerate(afs):
         try:
@@ -140,8 +141,3 @@ def _recorded(path: Path, streams: Collection[str]) -> Iterator[Specimen]:
                 yield Specimen.of(replace(result, missed=missed), own)
     if reader.torn_bytes:
         print(f"The recording was cut short: its last {reader.torn_bytes} bytes are unused.", file=sys.stderr)
-
-
-def _say_assumed(assumptions: Collection[str]) -> None:
-    if assumptions:
-        print("Assuming:", *assumptions, sep="\n  ", file=sys.stderr)

@@ -10,6 +10,7 @@ import typer
 
 from wavemax_services.cli import pulse_options as flags
 from wavemax_services.cli.pulse_options import option, word
+from wavemax_services.runtime.terminal import say, say_assumed
 from wavemax_stream.errors import InputError
 
 if TYPE_CHECKING:
@@ -111,11 +112,9 @@ def ambiguity(
     grid = flags.make_grid(window, kind, delays, dopplers, periodic, angles, kernel, known, rate)
     found = iter(pulses) if cutter is None else _cut(pulses, cutter, file)
     count = write_ambiguity(output, islice(found, limit), grid, scale.value, rate)
-    if pulses.assumptions and not (cutter and pulses.spans):
-        print("Assuming:", *pulses.assumptions, sep="\n  ", file=sys.stderr)
-    print(
-        f"Wrote {output}: {count} AF(s) of {grid.shape[0]} x {grid.shape[1]} ({scale}) for {grid.n} samples"
-    )
+    if not (cutter and pulses.spans):
+        say_assumed(pulses.assumptions)
+    say(f"Wrote {output}: {count} AF(s) of {grid.shape[0]} x {grid.shape[1]} ({scale}) for {grid.n} samples")
 
 
 def _cut(pulses: "Pulses", cutter: "Cutter", file: Path) -> "Iterator[np.ndarray]":

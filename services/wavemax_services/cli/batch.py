@@ -10,12 +10,14 @@ import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
+from wavemax_services.runtime.terminal import say
 from wavemax_stream.arrays import Real
 from wavemax_stream.errors import InputError
 from wavemax_stream.files import Measurements
 from wavemax_stream.grids import Grid
 from wavemax_stream.measurement import check_measurement
 from wavemax_stream.result import Recovery, Status
+from wavemax_stream.text import printable
 
 _ADVICE = {
     Status.AMBIGUOUS: "clearly different waveforms fit too. Measure more, or state --bandwidth or --duration",
@@ -77,7 +79,7 @@ def recover_stack(
 
 def _details(result: Recovery, explain: bool) -> str:
     if result.status == Status.FAILED:
-        return str(result.reason)
+        return printable(str(result.reason))
     figures = f"misfit {result.misfit:.1e}  error estimate {result.error_estimate:.1e}"
     lines = [figures + (f"  from {result.frames} frames" if result.frames > 1 else "")]
     if explain:
@@ -109,4 +111,4 @@ def draw(path: Path, afs: Measurements, results: list[Recovery], title: str) -> 
         for index in solved
     )
     drawn = save_plot(path, pictures)
-    print(f"Wrote {path}" + (": the first AF only; a .pdf gets a page each" if drawn < len(solved) else ""))
+    say(f"Wrote {path}" + (": the first AF only; a .pdf gets a page each" if drawn < len(solved) else ""))

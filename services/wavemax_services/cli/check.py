@@ -1,6 +1,5 @@
 """`wavemax check`: a transmitter's figures, and whether it keeps its limits."""
 
-import sys
 from contextlib import ExitStack
 from enum import StrEnum
 from pathlib import Path
@@ -15,6 +14,7 @@ from wavemax_services.cli.pulse_options import option, word
 from wavemax_services.cli.service_options import PublicMetrics
 from wavemax_services.runtime.process import metrics_address
 from wavemax_services.runtime.stopping import stop_on_signals
+from wavemax_services.runtime.terminal import remark
 from wavemax_stream.endpoints import DEFAULT_OUTPUT
 from wavemax_stream.errors import InputError
 
@@ -88,7 +88,7 @@ def check(
             stop = stack.enter_context(stop_on_signals())
             if address:
                 stack.enter_context(session.exporting(address))
-            print(f"Checking the results from {output}. Ctrl-C stops.", file=sys.stderr, flush=True)
+            remark(f"Checking the results from {output}. Ctrl-C stops.")
             session.check_live(subscriber, streams or (), stop, count, seconds, timeout)
     if session.tally.verdict is not State.PASS:
         raise typer.Exit(NOT_PASSED)

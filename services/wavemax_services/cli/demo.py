@@ -8,6 +8,8 @@ import typer
 from wavemax_services.cli.simulate import PulseSeed, Snr, WindowLength
 from wavemax_services.cli.view import Browser, Port
 from wavemax_services.runtime.stopping import stop_on_signals
+from wavemax_services.runtime.system import require_posix
+from wavemax_services.runtime.terminal import say
 
 
 def demo(
@@ -31,6 +33,7 @@ def demo(
     It starts a pipeline on free ports, sends it AFs from imperfect receivers, filter-bank maps and the
     paper's computed AFs, prints each waveform's true error, and stops. The services never see the truth.
     """
+    require_posix()
     from threadpoolctl import threadpool_limits
 
     from wavemax_services.cli.batch import compile_solver
@@ -60,6 +63,6 @@ def demo(
                 raise KeyboardInterrupt
         if plot:
             save_plot(plot, (done.picture() for done in trials if done.error is not None))
-            print(f"Wrote {plot}")
+            say(f"Wrote {plot}")
         if view:
             show.show(pipeline, streams, stop, port, open_browser=browser)

@@ -11,6 +11,7 @@ import typer
 from wavemax_services.cli import pulse_options as flags
 from wavemax_services.cli.af_flags import Rows
 from wavemax_services.cli.pulse_options import option, word
+from wavemax_services.runtime.terminal import say
 from wavemax_stream.errors import InputError
 
 # 1 is for input that cannot be used, and 2 for a mistake on the command line.
@@ -192,12 +193,13 @@ def design(
         )
 
     design_report.write(output, result, sample_rate)
-    print(design_report.summary(result, sample_rate), f"Wrote {output}", sep="\n\n", flush=True)
+    print(design_report.summary(result, sample_rate), end="\n\n")
+    say(f"Wrote {output}")
     if plot:
         from wavemax_stream.plots.design import save_design
 
         save_design(plot, result, sample_rate)
-        print(f"Wrote {plot}")
+        say(f"Wrote {plot}")
     if not result.met:
         print(design_report.complaint(result), file=sys.stderr)
         raise typer.Exit(NOT_MET)

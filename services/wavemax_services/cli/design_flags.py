@@ -1,7 +1,6 @@
 """Reads the ranges, units and files that the flags of `wavemax design` give."""
 
 import re
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wavemax_services.cli import batch
+from wavemax_services.runtime.terminal import say_assumed
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.errors import InputError
 from wavemax_stream.files import Hints, read_ambiguity, read_pulses
@@ -92,7 +92,7 @@ def wanted(path: Path, hints: Hints, aim: dict[str, Any]) -> tuple[dict[str, Any
     afs = read_ambiguity(path, hints, prepare=batch.compile_solver)
     if len(afs) > 1:
         raise InputError(f"{path} holds {len(afs)} AFs: give a file with the one to match")
-    print("Assuming:", *afs.assumptions, sep="\n  ", file=sys.stderr)
+    say_assumed(afs.assumptions)
     return aim | {"wanted": afs[0], "grid": afs.grid, "weights": afs.weights}, afs.sample_rate
 
 

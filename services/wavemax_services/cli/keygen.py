@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from wavemax_services.runtime.terminal import say
+
 
 def keygen(
     name: Annotated[Path, typer.Argument(help="Whose keys these are; the files are named after it.")],
@@ -14,7 +16,7 @@ def keygen(
     from wavemax_stream.wire.keys import write_key_pair
 
     public, secret = write_key_pair(folder / name)
-    print(f"Wrote {secret}: keep it on this host, and give it to --key.")
-    print(
+    say(f"Wrote {secret}: keep it on this host, and give it to --key.")
+    say(
         f"Wrote {public}: a client's goes to the services' --allow, the services' to a client's --server-key."
     )

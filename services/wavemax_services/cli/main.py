@@ -21,6 +21,7 @@ from wavemax_services.cli.simulate import simulate
 from wavemax_services.cli.status import status
 from wavemax_services.cli.view import view
 from wavemax_services.cli.watch import watch
+from wavemax_services.runtime.terminal import remark
 from wavemax_stream import __version__
 from wavemax_stream.errors import InputError, MissingExtraError
 
@@ -76,5 +77,5 @@ def main() -> None:
     try:
         app(prog_name="wavemax")
     except (InputError, MissingExtraError, OSError) as error:
-        print(f"wavemax: {error}", file=sys.stderr)
+        remark(f"wavemax: {error}")
         sys.exit(1)

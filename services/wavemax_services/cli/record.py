@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from wavemax_services.cli.options import InputEndpoint, Key, OutputEndpoint, ServerKey, Streams, client_keys
+from wavemax_services.runtime.terminal import remark
 from wavemax_stream.endpoints import DEFAULT_INPUT, DEFAULT_OUTPUT
 from wavemax_stream.errors import InputError
 
@@ -34,7 +35,7 @@ def record(
         RecordingWriter(file, append) as writer,
         stop_on_signals() as stop,
     ):
-        print(f"Recording to {file}. Ctrl-C stops.", file=sys.stderr, flush=True)
+        remark(f"Recording to {file}. Ctrl-C stops.")
         recorded = recording.record(subscriber, writer, stop, count)
     print(f"Recorded {recorded.frames} frames and {recorded.results} results; {subscriber.missed} missed")
 

@@ -11,6 +11,7 @@ import typer
 from wavemax_services.cli import pulse_options as flags
 from wavemax_services.cli.af_flags import with_af_flags
 from wavemax_services.cli.pulse_options import option
+from wavemax_services.runtime.terminal import say, say_assumed
 from wavemax_stream.errors import InputError
 
 # 1 is for input that cannot be used, and 2 for a mistake on the command line.
@@ -89,7 +90,7 @@ def recover(
         for name, path in (("start", start), ("reference", reference), ("intended", intended)):
             if path:
                 keywords[name] = read_waveform(path, afs.grid.n)
-        print("Assuming:", *afs.assumptions, sep="\n  ", file=sys.stderr)
+        say_assumed(afs.assumptions)
         if scheduler:
             from wavemax_services.runtime.cluster import Cluster
 
@@ -103,7 +104,7 @@ def recover(
 
     write_waveforms(output, results, afs.grid, afs.sample_rate)
     recovered = sum(result.status == Status.RECOVERED for result in results)
-    print(f"Wrote {output}: {recovered} of {len(results)} recovered")
+    say(f"Wrote {output}: {recovered} of {len(results)} recovered")
     if plot:
         batch.draw(plot, afs, results, file.name)
     if recovered < len(results):

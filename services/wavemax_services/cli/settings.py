@@ -7,7 +7,6 @@ WAVEMAX_RUN_SOLVERS apply to one command, and win over the general form.
 import difflib
 import inspect
 import os
-import sys
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
@@ -16,6 +15,7 @@ from typing import Annotated, Any
 
 import typer
 
+from wavemax_services.runtime.terminal import remark
 from wavemax_stream.errors import InputError
 
 SETTINGS_VERSION = 1
@@ -145,4 +145,4 @@ def _warn_of_near_misses(catalogue: Catalogue) -> None:
     for variable in os.environ:
         if variable.startswith(PREFIX) and variable not in known:
             for close in difflib.get_close_matches(variable, known, n=1, cutoff=NEAR_MISS):
-                print(f"wavemax: ignoring {variable}: did you mean {close}?", file=sys.stderr)
+                remark(f"wavemax: ignoring {variable}: did you mean {close}?")

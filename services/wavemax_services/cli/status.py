@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from wavemax_services.cli.options import Key, ServerKey, client_keys
+from wavemax_services.runtime.terminal import say
 from wavemax_stream.endpoints import DEFAULT_INPUT, DEFAULT_OUTPUT
 from wavemax_stream.text import printable
 
@@ -55,7 +56,7 @@ def status(
 def _show(report: dict[str, Any]) -> None:
     from wavemax_services.telemetry.health import summary
 
-    print("Ready." if report["ready"] else f"Not ready: {'; '.join(report['problems'])}.")
+    say("Ready." if report["ready"] else f"Not ready: {'; '.join(report['problems'])}.")
     if "frames" not in report:
         return
     frames, queue = report["frames"], report["queue"]

@@ -1,12 +1,12 @@
 """`wavemax watch`: a subscriber that prints a line for each result."""
 
-import sys
 from typing import Annotated
 
 import typer
 
 from wavemax_services.cli.options import Key, OutputEndpoint, ServerKey, Streams, client_keys
 from wavemax_services.runtime.stopping import POLL_SECONDS, stop_on_signals
+from wavemax_services.runtime.terminal import remark
 from wavemax_stream.endpoints import DEFAULT_OUTPUT
 
 
@@ -31,7 +31,7 @@ def watch(
     describe = json_line if as_json else text_line
     keys = client_keys(key, server_key)
     with Subscriber(output, streams or None, last=last, keys=keys) as subscriber, stop_on_signals() as stop:
-        print(f"Watching {output}. Ctrl-C stops.", file=sys.stderr)
+        remark(f"Watching {output}. Ctrl-C stops.")
         printed = 0
         while printed != count and not stop.requested:
             if (result := subscriber.receive(POLL_SECONDS)) is not None:

@@ -5,6 +5,8 @@ import logging
 from datetime import UTC, datetime
 from typing import Any
 
+from wavemax_stream.text import printable
+
 # A faulty sender can cause thousands of equal lines a second. The metrics still count each one.
 BURST_LINES = 10
 BURST_SECONDS = 60.0
@@ -39,7 +41,9 @@ class Lines(logging.Formatter):
             head = {"time": when, "level": level, "service": self._service, "pid": record.process}
             return json.dumps(head | {"message": message} | fields, default=str)
         pairs = (f"{key}={json.dumps(value, default=str)}" for key, value in fields.items())
-        return " ".join([when, f"{level:<7}", f"{self._service}:", *message.splitlines(), *pairs])
+        return " ".join(
+            [when, f"{level:<7}", f"{self._service}:", *map(printable, message.splitlines()), *pairs]
+        )
 
 
 class Throttle(logging.Filter):

@@ -1,6 +1,5 @@
 """Runs the viewer: threads read results, check them, ask for the pipeline's health and serve the page."""
 
-import sys
 import threading
 import time
 import webbrowser
@@ -10,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from wavemax_services.runtime.stopping import POLL_SECONDS, Stop
+from wavemax_services.runtime.terminal import remark
 from wavemax_services.telemetry.health import summary
 from wavemax_services.transport.inquiry import health_report
 from wavemax_services.viewer.board import Board
@@ -49,7 +49,7 @@ def follow(
     try:
         subscriber = subscribe(timeout=NOTICE_SECONDS)
     except UnreachableError as error:
-        print(f"wavemax: {error}. The view keeps trying.", file=sys.stderr)
+        remark(f"wavemax: {error}. The view keeps trying.")
         subscriber = subscribe(timeout=None)
     inspector = Inspector(board)
     threading.Thread(target=_watch_health, args=[board, output, keys, stop], daemon=True).start()
