@@ -1,10 +1,12 @@
-"""Runs a command in this process, which saves starting Python and loading the solver each time."""
+"""Runs a command in this process, which saves starting Python, and opens pages in Chromium."""
 
+import shutil
 import sys
 from typing import NamedTuple
 
 import pytest
 
+from tests.services.running import PATIENCE
 from wavemax_services.cli.main import main
 
 
@@ -26,3 +28,20 @@ def run_here(monkeypatch, capsys, tmp_path):
         return Outcome(exit.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def page():
+    """A tab of headless Chromium. An error in one of its scripts fails the test."""
+    from playwright.sync_api import expect, sync_playwright
+
+    chromium = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if chromium is None:
+        pytest.skip("Chromium is not installed")
+    expect.set_options(timeout=1000 * PATIENCE / 4)
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
+        tab, faults = browser.new_page(viewport={"width": 1400, "height": 860}), []
+        tab.set_default_timeout(1000 * PATIENCE / 4)
+        tab.on("pageerror", faults.append)
+        yield tab
+        assert faults == []

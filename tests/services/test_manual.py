@@ -42,6 +42,6 @@ def test_the_table_of_metrics_has_each_metric(tmp_path):
 
 
 def test_the_wire_format_has_each_field():
-    added_by_subscriber = {"missed", "frame", "preview"}
+    added_by_subscriber = {"missed", "frame", "preview", "held_seconds", "pooled_from"}
     fields = {*Frame.__annotations__, *Result.__annotations__} - added_by_subscriber
     assert [field for field in fields if f"`{field}`" not in WIRE_FORMAT] == []

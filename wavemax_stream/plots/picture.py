@@ -56,29 +56,32 @@ class Picture:
         sample_rate: float | None = None,
         title: str = "",
         truth: ArrayLike | None = None,
+        pooled_from: Grid | None = None,
     ) -> Self:
         """Picture a recovery from the power AF `af`. With `sample_rate`, axes are in seconds and hertz.
 
         `truth` is a known waveform to draw beside the recovered one; align it to that one first.
+        `pooled_from` is a published result's, where `af` and `grid` are those of its preview.
         """
         if recovery.waveform is None:
             raise InputError(f"a {recovery.status} result has no waveform to draw: choose another frame")
         check_sample_rate(sample_rate)
         waveform = as_waveform(recovery.waveform, "the waveform", grid.n)
-        measurement, fit = check_measurement(af, grid), grid.ambiguity(waveform)
+        whole = grid if pooled_from is None else pooled_from
+        measurement, fit = check_measurement(af, grid), whole.ambiguity(waveform)
         peak = max(np.nanmax(measurement), fit.max())
         measured = grid.plane(measurement)
         time, frequency = Unit.of_time(grid.n, sample_rate), Unit.of_frequency(sample_rate)
         return cls(
             title=title,
             caption=_caption(recovery),
-            sampling=grid.sampling(),
+            sampling=whole.sampling(),
             time=time,
             frequency=frequency,
             delays=measured.delays * time.factor,
             dopplers=measured.dopplers * frequency.factor,
             measured=decibels(measured.power, peak),
-            fitted=decibels(grid.plane(fit).power, peak),
+            fitted=decibels(whole.plane(fit).power, peak),
             recovered=Curves.of(waveform, time, frequency),
             truth=None if truth is None else Curves.of(as_waveform(truth, "truth", grid.n), time, frequency),
             remarks=_remarks(recovery),

@@ -7,6 +7,7 @@ import numpy as np
 
 from wavemax_stream.arrays import Complex
 from wavemax_stream.errors import InputError
+from wavemax_stream.grids import Grid
 from wavemax_stream.result import Status
 from wavemax_stream.wire.fields import Buffer, pack_message, read_fields
 from wavemax_stream.wire.frames import Epoch, Frame
@@ -59,13 +60,17 @@ class Result:
     # A Subscriber adds these; they are not part of the message.
     missed: int = 0  # results of this stream, just before this one, that the subscriber will never get
     frame: bytes | None = None  # the frame's message as it was sent
-    preview: Frame | None = None  # the frame, with a large AF thinned out
+    preview: Frame | None = None  # the frame, with a large AF shrunk to a picture's size
 
     noise: str | None = None  # what the solver found in the measurement, such as "a floor at -40 dB"
     frames: int = 1  # how many frames the waveform rests on
     age_seconds: float = 0.0  # from the pulse to being published; the latency if the frame has no time
     error_without_prior: float | None = None  # the error that the measurement alone leaves
     tolerance_db: float = 0.0  # how far the calibration was said to be off; both errors allow for it
+
+    # A Subscriber adds these too.
+    held_seconds: float = 0.0  # from being published to being sent to this subscriber
+    pooled_from: Grid | None = None  # the frame's grid, if each entry of `preview` is a group's maximum
 
 
 def encode_result(result: Result) -> bytes:

@@ -15,11 +15,12 @@ from wavemax_stream.endpoints import DEFAULT_OUTPUT
 from wavemax_stream.errors import InputError
 from wavemax_stream.wire import topics
 from wavemax_stream.wire.connection import CONNECT_SECONDS, Connection, deadline_after
-from wavemax_stream.wire.frames import decode_frame
+from wavemax_stream.wire.fields import read_fields
+from wavemax_stream.wire.frames import read_frame
 from wavemax_stream.wire.keys import ClientKeys
 from wavemax_stream.wire.limits import MAX_SUBSCRIPTION_BYTES
 from wavemax_stream.wire.results import Result, decode_result
-from wavemax_stream.wire.values import check_name
+from wavemax_stream.wire.values import check_name, decode_grid
 
 log = logging.getLogger(__name__)
 
@@ -132,15 +133,18 @@ class Subscriber:
             if self._uncredited >= topics.FEED_WINDOW_BYTES // 4:
                 self._ask(credit=self._uncredited)
                 self._uncredited = 0
-            self._take_result(*entry)
+            self._take_result(header, *entry)
         elif not self._welcomed and self._cursor is None:
             self._expected = {stream: (series, index) for stream, series, index in header["streams"]}
-            self._ready.extend(map(decode_result, header["last"]))
+            last = map(decode_result, header["last"])
+            self._ready.extend(replace(result, held_seconds=_held(result, header)) for result in last)
         if self._mark and not self._welcomed and header["history"] != self._mark[0]:
             self._mark = header["history"], 0  # the marked history is gone
         self._welcomed, self._cursor = True, (header["history"], header["position"])
 
-    def _take_result(self, body: memoryview, frame: memoryview, preview: memoryview) -> None:
+    def _take_result(
+        self, header: dict[str, Any], body: memoryview, frame: memoryview, preview: memoryview
+    ) -> None:
         result = decode_result(body)
         series, expected = self._expected.pop(result.stream, (result.series, 0))
         missed = result.index - (expected if series == result.series else 0)
@@ -150,7 +154,20 @@ class Subscriber:
         if missed < 0:
             return  # a repeat
         self.missed += missed
-        if missed or frame or preview:
-            shown = decode_frame(preview) if preview else None
-            result = replace(result, missed=missed, frame=bytes(frame) or None, preview=shown)
-        self._ready.append(result)
+        added: dict[str, Any] = {
+            "missed": missed,
+            "frame": bytes(frame) or None,
+            "held_seconds": _held(result, header),
+        }
+        self._ready.append(replace(result, **added, **(_read_preview(preview) if preview else {})))
+
+
+def _held(result: Result, header: dict[str, Any]) -> float:
+    now_ns: int = header.get("now_ns") or time.time_ns()  # an older publisher does not tell its time
+    return max(0.0, (now_ns - result.received_ns) / 1e9 - result.latency_seconds)
+
+
+def _read_preview(message: memoryview) -> dict[str, Any]:
+    fields = read_fields(message)
+    whole = decode_grid(bytes(fields.binary(topics.POOLED_FROM))) if topics.POOLED_FROM in fields else None
+    return {"preview": read_frame(fields), "pooled_from": whole}

@@ -15,6 +15,8 @@ ASK = b"ask/"
 # the messages in flight well under ZeroMQ's high-water mark, where they would be dropped.
 FEED_WINDOW_BYTES = 2**20
 MIN_FEED_COST = 2**12
+# A preview whose entries are maxima of groups has the frame's own grid, still encoded, under this key.
+POOLED_FROM = "pooled_from"
 
 
 def feed_cost(parts: Iterable[Sized]) -> int:

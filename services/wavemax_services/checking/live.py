@@ -20,7 +20,10 @@ class CutShortError(Exception):
 
 def specimen_of(result: Result) -> Specimen:
     frame = result.preview if result.frame is None else decode_frame(result.frame)
-    return Specimen.of(replace(result, frame=None, preview=None, meta=None), frame)
+    specimen = Specimen.of(replace(result, frame=None, preview=None, pooled_from=None, meta=None), frame)
+    if result.frame is None and result.pooled_from is not None:
+        return replace(specimen, grid=result.pooled_from, af=None)  # maxima of groups are no measurement
+    return specimen
 
 
 def specimens_from(

@@ -94,7 +94,7 @@ def _draw_trends(source: SourceTally) -> "Figure":
         axes = figure.add_subplot(rows, min(len(source.trends), TREND_COLUMNS), place)
         factor, symbol = limit.display_unit()
         for failed, color in ((False, BLUE), (True, RED)):
-            known = [span for span in spans if span.low <= span.high and span.failed == failed]
+            known = [span for span in spans if span.low <= span.high and (span.state is State.FAIL) == failed]
             places = [span.first for span in known]
             lows, highs = [factor * span.low for span in known], [factor * span.high for span in known]
             axes.vlines(places, lows, highs, color=color, linewidth=0.8)

@@ -25,16 +25,25 @@ class Span:
     """The readings of one figure over consecutive pulses."""
 
     first: int  # the first pulse's place among its source's, or its second
+    number: int = 0  # the first pulse's own
     low: float = math.inf
     high: float = -math.inf
-    failed: bool = False
+    state: State = State.PASS  # the worst of the pulses that have readings
+    has_gap: bool = False  # whether a pulse has none
 
-    def include(self, low: float, high: float, failed: bool) -> None:
-        self.low, self.high, self.failed = min(self.low, low), max(self.high, high), self.failed or failed
+    @property
+    def has_readings(self) -> bool:
+        return self.low <= self.high
 
-    def take(self, figure: Figure, failed: bool = False) -> None:
-        for reading in figure.readings:
-            self.include(reading.value, reading.value, failed)
+    def include(self, other: "Span") -> None:
+        self.low, self.high = min(self.low, other.low), max(self.high, other.high)
+        self.state, self.has_gap = State.worst([self.state, other.state]), self.has_gap or other.has_gap
+
+    def take(self, figure: Figure, state: State = State.PASS) -> None:
+        if values := [reading.value for reading in figure.readings]:
+            self.include(Span(self.first, low=min(values), high=max(values), state=state))
+        else:
+            self.has_gap = True
 
 
 @dataclass
@@ -97,8 +106,8 @@ class SourceTally:
             finding = "" if state is State.PASS else f"{name}: {printable(check.finding(limit))}"
             self.limits[limit].add(state, finding)
             if place % self._stride == 0:
-                self.trends[limit].append(Span(place))
-            self.trends[limit][-1].take(check.figure(limit.name), state is State.FAIL)
+                self.trends[limit].append(Span(place, specimen.number))
+            self.trends[limit][-1].take(check.figure(limit.name), state)
         if self.count == MAX_POINTS * self._stride:
             self._halve_trends()
 
@@ -106,7 +115,7 @@ class SourceTally:
         self._stride *= 2
         for spans in self.trends.values():
             for kept, merged in zip(spans[::2], spans[1::2], strict=True):
-                kept.include(merged.low, merged.high, merged.failed)
+                kept.include(merged)
             del spans[1::2]
 
 

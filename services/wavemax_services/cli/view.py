@@ -43,6 +43,6 @@ def view(
 
     check_endpoint(output)
     keys = client_keys(key, server_key)
-    board = Board(output, make_checker(intended, limits, pad, tolerance))
+    board = Board(output, make_checker(intended, limits, pad, tolerance), streams or ())
     with threadpool_limits(1), stop_on_signals() as stop, serving(board, port, open_browser=browser):
         follow(board, output, stop, streams or None, keys)

@@ -75,7 +75,7 @@ class Squelch:
         return run.frames > REPEATED_FRAMES and now - run.since >= REPEATED_SECONDS
 
     def _count_repeat(self, pulse: Pulse, now: float) -> _Run:
-        run = self._repeats[pulse.number] = self._repeats.pop(pulse.number, None) or _Run(now)
+        run = self._repeats[pulse.number] = self._repeats.pop(pulse.number, _Run(now))
         run.frames += 1
         if len(self._repeats) > 2 * LEVEL_FRAMES:
             del self._repeats[next(iter(self._repeats))]

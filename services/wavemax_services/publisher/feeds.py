@@ -1,5 +1,6 @@
 """Feeds the project's subscribers from the history, each as fast as it reads."""
 
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -106,4 +107,5 @@ class Feeds:
 
     def _tell(self, feed: Feed, extra: dict[str, Any], *parts: bytes) -> None:
         header = {"history": self._history.name, "position": feed.position, "count": feed.count, **extra}
-        self._send((feed.topic, msgpack.packb(header), *parts))
+        # The reader tells a result's age from this, since its own clock may be another host's.
+        self._send((feed.topic, msgpack.packb(header | {"now_ns": time.time_ns()}), *parts))

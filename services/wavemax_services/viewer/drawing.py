@@ -38,9 +38,15 @@ def picture_data(result: Result, checker: Checker) -> dict[str, Any] | None:
         "floor_db": FLOOR_DB,
         "afs": _afs(result, rate),
         "comparison": None if comparison is None else _comparison(comparison),
+        "reversible": comparison.reversible if comparison else _symmetry(result) is not Symmetry.PHASE,
         "mismatch": mismatch,
         **{name: _line(getattr(curves, name)) for name in CURVE_NAMES},
     }
+
+
+def _symmetry(result: Result) -> Symmetry:
+    """Without the grid, assume that it hides all that an AF can."""
+    return result.preview.grid.symmetry if result.preview else Symmetry.WINDOWED
 
 
 def _compared(waveform: Complex, result: Result, checker: Checker, rate: float | None) -> Comparison | None:
@@ -48,8 +54,7 @@ def _compared(waveform: Complex, result: Result, checker: Checker, rate: float |
     intended = checker.intended_for(waveform, grid, own)
     if intended is None or not waveform.any():
         return None
-    symmetry = grid.symmetry if grid else Symmetry.WINDOWED
-    analysis = analyse(waveform, intended, symmetry=symmetry, sample_rate=rate)
+    analysis = analyse(waveform, intended, symmetry=_symmetry(result), sample_rate=rate)
     return Comparison.of(analysis, float(np.linalg.norm(waveform)))
 
 
@@ -66,11 +71,13 @@ def _comparison(shown: Comparison) -> dict[str, Any]:
 
 
 def _afs(result: Result, rate: float | None) -> dict[str, Any] | None:
-    """None without a preview, or when thinning a sparse AF left none of its measured entries."""
+    """None without a preview, or when the slices that it kept of a sparse AF have no measured entry."""
     if (frame := result.preview) is None:
         return None
     try:
-        picture = Picture.of(frame.power(), frame.grid, result, sample_rate=rate)
+        picture = Picture.of(
+            frame.power(), frame.grid, result, sample_rate=rate, pooled_from=result.pooled_from
+        )
     except InputError:
         return None
     return {

@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -17,12 +17,15 @@ log = logging.getLogger(__name__)
 
 # Room for a burst. Beyond it the oldest results go unchecked, and the page says how many.
 MAX_WAITING, MAX_WAITING_BYTES = 256, 2**27
+# What Python's objects for one result take, beyond its arrays.
+OVERHEAD_BYTES = 2**12
 
 
 class Inspector:
     def __init__(self, board: Board) -> None:
         self._board = board
         self._waiting: deque[Result] = deque()
+        self._counts: Counter[str] = Counter()  # of the waiting results, by stream
         self._bytes, self._closed = 0, False
         self._changed = threading.Condition()
 
@@ -38,9 +41,10 @@ class Inspector:
             return
         with self._changed:
             self._waiting.append(result)
-            self._bytes += len(result.frame or b"")
-            while len(self._waiting) > (1 if self._bytes > MAX_WAITING_BYTES else MAX_WAITING):
-                board.pass_over(self._take().stream, 1)
+            self._counts[result.stream] += 1
+            self._bytes += _size(result)
+            while (place := self._surplus()) is not None:
+                board.pass_over(self._take(place).stream, 1)
             self._changed.notify()
 
     @contextmanager
@@ -64,9 +68,20 @@ class Inspector:
         else:
             self._board.judge(checked, time.monotonic())
 
-    def _take(self) -> Result:
-        result = self._waiting.popleft()
-        self._bytes -= len(result.frame or b"")
+    def _surplus(self) -> int | None:
+        """The place of a result that must go. While memory allows, every stream keeps its newest."""
+        too_large = self._bytes > MAX_WAITING_BYTES and len(self._waiting) > 1
+        if len(self._waiting) > len(self._counts) and (too_large or len(self._waiting) > MAX_WAITING):
+            return next(at for at, result in enumerate(self._waiting) if self._counts[result.stream] > 1)
+        return 0 if too_large else None
+
+    def _take(self, place: int = 0) -> Result:
+        result = self._waiting[place]
+        del self._waiting[place]
+        self._bytes -= _size(result)
+        self._counts[result.stream] -= 1
+        if not self._counts[result.stream]:
+            del self._counts[result.stream]
         return result
 
     def _run(self) -> None:
@@ -77,3 +92,8 @@ class Inspector:
                     return
                 result = self._take()
             self.inspect(result)
+
+
+def _size(result: Result) -> int:
+    arrays = result.waveform, result.preview.af if result.preview else None
+    return OVERHEAD_BYTES + len(result.frame or b"") + sum(each.nbytes for each in arrays if each is not None)

@@ -65,4 +65,5 @@ def _watch_health(board: Board, output: str, keys: ClientKeys | None, stop: Stop
     while not stop.requested:
         report = health_report(output, keys)
         board.health = {"ready": report["ready"], "problems": report["problems"], "lines": summary(report)}
+        board.compare_names([stream["name"] for stream in report.get("streams", ())])
         time.sleep(HEALTH_SECONDS)

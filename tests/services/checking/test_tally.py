@@ -23,6 +23,8 @@ def test_a_long_run_stays_small_and_loses_no_failure():
     spans = source.trends[limit]
     assert len(spans) <= MAX_POINTS
     stride = spans[1].first
-    assert [span.first for span in spans if span.failed] == [place - place % stride for place in failures]
+    assert [span.first for span in spans if span.state is State.FAIL] == [
+        place - place % stride for place in failures
+    ]
     assert len(source.limits[limit].examples[State.FAIL]) == MAX_EXAMPLES
     assert (tally.verdict, source.verdicts[State.FAIL], source.shown) == (State.FAIL, len(failures), bad)

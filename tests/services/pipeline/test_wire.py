@@ -1,6 +1,7 @@
 """What the wire format promises a client written with pyzmq and msgpack alone."""
 
 import resource
+import time
 import uuid
 from contextlib import ExitStack
 from itertools import takewhile
@@ -159,6 +160,7 @@ def test_frames_and_previews_are_there_from_the_first_result(pipeline, stream):
         results = receive(subscriber, 3)
     assert [decode_frame(result.frame).seq for result in results] == [0, 1, 2]
     assert results[0].preview.af.size < decode_frame(results[0].frame).af.size
+    assert results[0].pooled_from == grid
 
 
 def test_a_sender_at_the_wrong_endpoint_is_told(pipeline):
@@ -231,3 +233,14 @@ def test_every_endpoint_may_be_ipv6(start_pipeline):
         scripted.send(sender, 1)
         assert receive(subscriber, 1)[0].status == "recovered"
     assert get(metrics, "/healthz")[0] == 200
+
+
+def test_a_result_says_how_long_the_publisher_had_held_it(pipeline, stream):
+    with pipeline.sender() as sender, pipeline.subscriber(stream) as prompt:
+        scripted.send(sender, 1, stream=stream)
+        (first,) = receive(prompt, 1)
+    published_ns = first.received_ns + 1e9 * first.latency_seconds
+    before = (time.time_ns() - published_ns) / 1e9
+    with pipeline.subscriber(stream, last=True) as late:
+        (again,) = receive(late, 1)
+    assert 0 <= first.held_seconds < before < again.held_seconds < (time.time_ns() - published_ns) / 1e9

@@ -8,7 +8,7 @@ from wavemax_services.publisher.history import History
 from wavemax_services.publisher.previews import MAX_ENTRIES, preview
 from wavemax_services.publisher.streams import ANCHOR_FRAMES, Stream
 from wavemax_services.transport.messages import Label, Outcome
-from wavemax_stream import DelayDopplerGrid, FrftGrid, waveforms
+from wavemax_stream import CrossGrid, DelayDopplerGrid, FrftGrid, waveforms
 from wavemax_stream.shifts import modulated
 from wavemax_stream.wire import Frame, decode_frame, encode_frame
 
@@ -79,11 +79,33 @@ def test_a_change_of_length_starts_afresh():
     np.testing.assert_equal(advance(stream, CODE), CODE)
 
 
-@pytest.mark.parametrize("grid", [DelayDopplerGrid(300), FrftGrid(256, np.linspace(0, 3, 600))])
-def test_a_preview_is_a_small_true_af_with_its_peak(grid):
+def test_a_preview_of_slices_is_a_small_true_af_with_its_peak():
+    grid = FrftGrid(256, np.linspace(0, 3, 600))
     pulse = waveforms.lfm(grid.n)
     frame = Frame("a", 0, grid, grid.ambiguity(pulse), mask=np.ones(grid.shape, bool))
     shown = decode_frame(preview(encode_frame(replace(frame, af=np.sqrt(frame.af), scale="magnitude"))))
     assert shown.af.size <= MAX_ENTRIES
     np.testing.assert_allclose(shown.power(), shown.grid.ambiguity(pulse), atol=1e-9 * frame.af.max())
     assert shown.power().max() == pytest.approx(frame.af.max())
+
+
+LONG_CODE = waveforms.random_code(1000, 1000, 2, seed=1, duration=1)
+
+
+@pytest.mark.parametrize(
+    ("grid", "pulse"),
+    [
+        (DelayDopplerGrid(300), waveforms.lfm(300)),
+        (CrossGrid(LONG_CODE, 2000, dopplers=np.arange(-8, 9) / 2000), np.pad(LONG_CODE, (503, 497))),
+    ],
+    ids=["own", "cross"],
+)
+def test_a_preview_of_a_map_keeps_each_groups_maximum(grid, pulse):
+    af = grid.ambiguity(pulse)
+    mask = np.random.default_rng(0).random(grid.shape) < 0.9
+    mask[af == af.max()] = True
+    frame = Frame("a", 0, grid, np.sqrt(af), scale="magnitude", mask=mask)
+    shown = decode_frame(preview(encode_frame(frame)))
+    assert shown.af.size <= MAX_ENTRIES
+    np.testing.assert_allclose(shown.power(), grid.plane(np.where(mask, af, np.nan)).power)
+    assert np.nanmax(shown.power()) == pytest.approx(af.max())

@@ -1,16 +1,15 @@
 """The page in headless Chromium, against a running pipeline."""
 
 import re
-import shutil
 import signal
+import sys
 from contextlib import ExitStack, closing
 
 import numpy as np
 import psutil
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.services.running import PATIENCE, WAVEMAX, receive
+from tests.services.running import WAVEMAX, receive
 from tests.services.viewer.client import ADDRESS, wait_for_state
 from tests.terminal import Terminal
 from wavemax_stream import CrossGrid, DelayDopplerGrid
@@ -22,18 +21,18 @@ MARKUP = '<img src=x onerror="document.title=1"><b>rx</b>'
 PANELS = ("measured", "fitted", "envelope", "frequency", "spectrum", "errors", "rate", "latency")
 
 
-@pytest.fixture
-def page():
-    chromium = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if chromium is None:
-        pytest.skip("Chromium is not installed")
-    expect.set_options(timeout=1000 * PATIENCE / 4)
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=chromium) as browser:
-        yield browser.new_page(viewport={"width": 1400, "height": 860})
+def with_seconds(hold, stale):
+    """The command, with other times for holding a failure and for going stale, so that no test races them."""
+    return (
+        sys.executable,
+        "-c",
+        "from wavemax_services.viewer import streams, verdicts; from wavemax_services.cli.main import main; "
+        f"verdicts.HOLD_SECONDS, streams.STALE_SECONDS = {hold}, {stale}; main()",
+    )
 
 
-def viewer(pipeline, *flags):
-    return Terminal([*WAVEMAX, "view", "--output", pipeline.output, "--no-browser", "--port=0", *flags])
+def viewer(pipeline, *flags, command=WAVEMAX):
+    return Terminal([*command, "view", "--output", pipeline.output, "--no-browser", "--port=0", *flags])
 
 
 def test_the_page_follows_a_pipeline_through_restarts(page, start_pipeline):
@@ -92,7 +91,8 @@ def test_one_glitch_fails_its_limit_on_the_page(page, pipeline, stream, tmp_path
     np.save(tmp_path / "chirp.npy", chirp)
     page.on("pageerror", faults.append)
     flags = "--intended", tmp_path / "chirp.npy", "--limit=droop_db=0:0.5", "--limit=departure_percent=:20"
-    with viewer(pipeline, "--stream", stream, *flags) as view, pipeline.sender() as sender:
+    patient = with_seconds(hold=3600, stale=3600)
+    with viewer(pipeline, "--stream", stream, *flags, command=patient) as view, pipeline.sender() as sender:
 
         def send(*afs, grid=grid):
             for af in afs:
@@ -117,6 +117,16 @@ def test_one_glitch_fails_its_limit_on_the_page(page, pipeline, stream, tmp_path
         send(AF, grid=GRID)
         expect(page.locator("#note")).to_contain_text("has 64 samples and the waveform 32")
     assert faults == []
+
+
+def test_a_mistyped_stream_is_named_beside_the_pipelines_own(page, pipeline, stream):
+    with pipeline.sender() as sender, viewer(pipeline, "--stream", f"{stream}x") as view:
+        sender.send(AF, GRID, stream=stream)
+        sender.flush()
+        page.goto(view.expect(ADDRESS))
+        told = f"No result has come from “{stream}x”.*--stream. The pipeline has “{stream}”"
+        expect(page.locator("#absent")).to_have_text(re.compile(told))
+        expect(page.locator("#empty")).to_be_hidden()
 
 
 def test_the_page_tells_of_a_frozen_solver_and_a_full_queue(page, start_pipeline):

@@ -1,7 +1,11 @@
 // Draws the panels with Plotly. Plotly reads markup in its labels, so no text from a sender may come here.
 
+import { drawZoomable, forget, zoomOut } from "./zoom.js";
+
+const byId = (id) => document.getElementById(id);
 const style = getComputedStyle(document.body);
 const [BLUE, ORANGE, RED] = ["--accent", "--worst", "--bad"].map((name) => style.getPropertyValue(name));
+const STATE_COLORS = { pass: BLUE, unknown: ORANGE, fail: RED };
 const SAND = "#f5b971";
 const UNMEASURED = "#e4e6ea";
 const COMPARISONS = ["amplitude-error", "phase-error", "compressed"];
@@ -10,7 +14,8 @@ const CONFIG = {
   responsive: true,
   displaylogo: false,
   showTips: false,
-  modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
+  doubleClick: false,
+  modeBarButtons: [["toImage", "zoom2d", "pan2d", { name: "Zoom out", icon: Plotly.Icons.home, click: zoomOut }]],
 };
 
 function axis(title, more = {}) {
@@ -26,18 +31,17 @@ function axis(title, more = {}) {
   };
 }
 
-// A zoom outlives updates for as long as `view` stays the same.
-function plot(id, view, traces, xaxis, yaxis, more = {}, config = CONFIG) {
+// `panel` is an element or its id.
+function plot(panel, view, traces, xaxis, yaxis, more = {}, config = CONFIG) {
   const layout = {
     xaxis,
     yaxis,
-    uirevision: view,
     showlegend: false,
     margin: { l: 62, r: 14, t: 8, b: 42 },
     font: { family: "system-ui, sans-serif", size: 11, color: "#3a4452" },
     ...more,
   };
-  return Plotly.react(id, traces, layout, config);
+  return drawZoomable(typeof panel === "string" ? byId(panel) : panel, view, traces, layout, config);
 }
 
 function line(x, y, color = BLUE, more = {}) {
@@ -46,7 +50,7 @@ function line(x, y, color = BLUE, more = {}) {
 
 function drawAf(id, view, picture) {
   const { time_unit: time, frequency_unit: frequency, afs } = picture;
-  if (afs === null) return Plotly.purge(id);
+  if (afs === null) return forget(byId(id));
   const heatmap = {
     type: "heatmap",
     x: afs.delays,
@@ -77,7 +81,7 @@ export function drawPicture(stream, picture) {
     curve("frequency", overTime(), around(frequency, picture.frequency_limit)),
     curve("spectrum", around(`Frequency (${frequency})`, nyquist), axis("dB", { range: [picture.floor_db, 3] })),
     ...(comparison === null
-      ? COMPARISONS.map(forget)
+      ? COMPARISONS.map(byId).map(forget)
       : [
           plot("amplitude-error", view, overlaid(comparison.amplitude_error), overTime(), around("dB", comparison.amplitude_reach)),
           plot("phase-error", view, overlaid(comparison.phase_error), overTime(), around("Degrees", comparison.phase_reach)),
@@ -95,28 +99,28 @@ export function resize(panel) {
   if (panel.data && panel.offsetHeight > 0) Plotly.Plots.resize(panel).catch(() => {});
 }
 
-export function forget(panel) {
-  Plotly.purge(panel);
-}
-
 // A bar for each second, from the lowest reading to the highest, between the limit's ends.
-export function drawLimit(panel, stream, { seconds, low, high, failed, ends, unit }) {
-  const bars = (wanted, color) => {
-    const places = [...seconds.keys()].filter((place) => failed[place] === wanted);
+// A cross at the foot marks a second in which a pulse had no reading.
+export function drawLimit(panel, stream, { seconds, low, high, states, unread, ends, unit }) {
+  const bars = ([wanted, color]) => {
+    const places = [...seconds.keys()].filter((place) => states[place] === wanted);
     const x = places.flatMap((place) => [seconds[place], seconds[place], null]);
     const y = places.flatMap((place) => [low[place], high[place], null]);
     return line(x, y, color, { mode: "lines+markers", marker: { size: 3.5 }, hovertemplate: `%{y:.4g} ${unit}, %{x} s<extra></extra>` });
   };
-  const range = [Math.min(-30, ...seconds) - 1, 1];
+  const range = [Math.min(-30, ...seconds, ...unread) - 1, 1];
   const end = (y) => line(range, [y, y], RED, { line: { color: RED, width: 1, dash: "dot" }, hoverinfo: "skip" });
   const [x, y] = [axis("", { range, ticksuffix: " s", nticks: 4 }), axis("", { nticks: 4 })];
   const margin = { l: 40, r: 8, t: 4, b: 18 };
-  const traces = [...ends.map(end), bars(false, BLUE), bars(true, RED)];
-  return plot(panel, stream, traces, x, y, { margin }, { ...CONFIG, displayModeBar: false });
+  const marker = { color: ORANGE, symbol: "x", size: 6 };
+  const crosses = { x: unread, y: unread.map(() => 0.1), yaxis: "y2", mode: "markers", marker, hovertemplate: "no reading, %{x} s<extra></extra>" };
+  const yaxis2 = { overlaying: "y", range: [0, 1], visible: false, fixedrange: true };
+  const traces = [...ends.map(end), ...Object.entries(STATE_COLORS).map(bars), crosses];
+  return plot(panel, stream, traces, x, y, { margin, yaxis2 }, { ...CONFIG, displayModeBar: false });
 }
 
 export function clearPicture() {
-  for (const id of ["measured", "fitted", "envelope", "frequency", "spectrum", ...COMPARISONS]) forget(id);
+  for (const id of ["measured", "fitted", "envelope", "frequency", "spectrum", ...COMPARISONS]) forget(byId(id));
 }
 
 export function drawHistory(stream, history) {

@@ -1,6 +1,7 @@
 // The limits' cards and the table of figures.
 
-import { drawLimit, forget } from "./charts.js";
+import { drawLimit } from "./charts.js";
+import { forget } from "./zoom.js";
 
 const byId = (id) => document.getElementById(id);
 let drawn = [];

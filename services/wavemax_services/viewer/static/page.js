@@ -2,15 +2,17 @@
 
 import { clearPicture, drawHistory, drawPicture, resize } from "./charts.js";
 import { showFigures, showLimits, showState } from "./limits.js";
+import { aboutAbsence, aboutList, duration, rounded, scientific, sentences } from "./words.js";
 
 // The pause follows the drawing, so a slow browser asks less often instead of falling behind.
 const PAUSE_MS = 400;
 // A viewer that takes longer than this is treated as gone.
 const TIMEOUT_MS = 20000;
-// A stream this quiet is dimmed, so that an old picture is not taken for a live one.
-const STALE_SECONDS = 10;
-// In a pipeline that is not ready, a shorter silence is enough.
+// A stale stream is dimmed. In a pipeline that is not ready, a silence this short is enough for that.
 const STUCK_SECONDS = 2;
+
+// What a held failure keeps, while the rest of the page goes on.
+const PULSE_FACTS = ["seq", "status", "reason", "noise", "frames", "error_estimate", "misfit", "latency_ms", "age_ms", "table", "picture", "picture_id"];
 
 const MEANINGS = {
   ambiguous: "Clearly different waveforms fit this AF equally well. Do not rely on this one.",
@@ -22,23 +24,19 @@ const buttons = new Map();
 let chosen = new URLSearchParams(location.search).get("stream");
 let paused = false;
 let holdingFailure = false;
+let held = null; // the stream as it was shown for that failure, once that has come
 let drawn = { picture: "", history: "" };
 let mismatch = null;
 
-// Two digits of exponent, as in the captions and on the command line.
-const scientific = (value) => (value === null ? "unknown" : value.toExponential(1).replace(/(?<=[+-])\d$/, "0$&"));
-const rounded = (value, unit) => (value === null ? "–" : `${value.toFixed(value < 10 ? 1 : 0)} ${unit}`);
+const isStale = (stream, health) => stream.stale || (health?.ready === false && stream.idle_seconds > STUCK_SECONDS);
 
-const sentence = (text) => text && text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");
-const isStale = (stream, health) => stream.idle_seconds > (health?.ready === false ? STUCK_SECONDS : STALE_SECONDS);
-
-function showLink(text, good) {
+function showLink(text, kind) {
   byId("link").textContent = text;
-  byId("link").classList.toggle("live", good);
+  byId("link").className = kind;
 }
 
 function showLost(text) {
-  showLink(text, false);
+  showLink(text, "");
   showHealth(null);
   for (const element of [byId("detail"), ...buttons.values()]) element.classList.add("stale");
 }
@@ -64,7 +62,21 @@ function setPaused(value) {
   paused = value;
   byId("pause").textContent = paused ? "Resume" : "Pause";
   byId("pause").setAttribute("aria-pressed", paused);
-  if (paused) byId("link").textContent = "Paused";
+  if (paused) showLink("Paused", "paused");
+}
+
+function setHolding(value) {
+  [holdingFailure, held] = [value, null];
+  setPaused(false);
+}
+
+// The viewer keeps only the last failure, so the page keeps the one that was asked for.
+function withHeld(stream) {
+  if (held === null) return stream;
+  const trends = new Map(stream.check.limits.map(({ name, trend }) => [name, trend]));
+  const limits = held.check.limits.map((limit) => ({ ...limit, trend: trends.get(limit.name) ?? limit.trend }));
+  const facts = Object.fromEntries(PULSE_FACTS.map((key) => [key, held[key]]));
+  return { ...stream, ...facts, verdict: "fail", check: { ...stream.check, limits } };
 }
 
 function buttonFor({ name, label }) {
@@ -73,9 +85,8 @@ function buttonFor({ name, label }) {
     button.querySelector("b").textContent = button.title = label;
     button.addEventListener("click", () => {
       chosen = name;
-      holdingFailure = false;
       history.replaceState(null, "", `?${new URLSearchParams({ stream: name })}`);
-      setPaused(false);
+      setHolding(false);
     });
     buttons.set(name, button);
   }
@@ -100,6 +111,8 @@ function showStreams(streams, shown, health) {
     showState(button.querySelector(".state"), stream.verdict);
     showStatus(button.querySelector(".status"), stream.status);
     button.querySelector("small").textContent = `${rounded(stream.rate, "/s")} · error ${scientific(stream.error_estimate)}`;
+    const warnings = [stream.failures > 0 && `${stream.failures} failed`, stream.fall_db && `${rounded(stream.fall_db, "dB")} weaker`];
+    button.querySelector(".warning").textContent = warnings.filter(Boolean).join(" · ");
   });
 }
 
@@ -110,23 +123,27 @@ function showFacts(stream, health) {
   byId("error").textContent = scientific(stream.error_estimate);
   byId("misfit").textContent = scientific(stream.misfit);
   byId("rate-now").textContent = rounded(stream.rate, "/s");
-  byId("latency-now").textContent = rounded(stream.latency_ms, "ms");
-  byId("age").textContent = rounded(stream.age_ms, "ms");
+  byId("latency-now").textContent = duration(stream.latency_ms);
+  const stale = isStale(stream, health);
+  const silenceMs = stale && held === null ? 1e3 * stream.idle_seconds : 0;
+  byId("age").textContent = duration(stream.age_ms === null ? null : stream.age_ms + silenceMs);
   const found = [
     stream.noise && `Noise found: ${stream.noise}`,
     stream.frames > 1 && `This result rests on ${stream.frames} frames`,
     stream.dropped_rate > 0 && `${rounded(stream.dropped_rate, "frames/s")} are dropped`,
   ];
-  byId("found").textContent = found.filter(Boolean).map(sentence).join(" ");
-  holdingFailure &&= stream.failed_seq !== null;
-  byId("failure").hidden = stream.failed_seq === null;
+  byId("found").textContent = sentences(found);
+  byId("failure").hidden = stream.failed_seq === null && held === null;
   byId("failure").textContent = holdingFailure ? "Show the latest pulse" : "Show the last failure";
   byId("failure").setAttribute("aria-pressed", holdingFailure);
-  const held = holdingFailure && `The plots show frame ${stream.failed_seq}, the last that failed.`;
-  const stale = isStale(stream, health);
-  const silence = stale ? `No new result for ${Math.round(stream.idle_seconds)} s.` : null;
-  const notes = [stream.reason, MEANINGS[stream.status], stream.check.refusal ?? mismatch, silence, held];
-  byId("note").textContent = notes.filter(Boolean).map(sentence).join(" ");
+  byId("note").textContent = sentences([
+    held && `The page holds frame ${held.seq}, which failed. Only the counts and the trends go on`,
+    stream.reason,
+    MEANINGS[stream.status],
+    stream.check.refusal ?? mismatch,
+    stream.fall_db && `The latest pulse is ${rounded(stream.fall_db, "dB")} weaker than this stream has been`,
+    stale && `No new result for ${Math.round(stream.idle_seconds)} s`,
+  ]);
   byId("detail").classList.toggle("stale", stale);
 }
 
@@ -135,7 +152,7 @@ async function showPanels({ name, picture, picture_id: pictureId, history }) {
   if (wanted.picture !== drawn.picture) {
     mismatch = picture?.mismatch ?? null;
     byId("panels").classList.toggle("comparing", Boolean(picture?.comparison));
-    byId("direction").textContent = picture?.comparison?.reversible ? "time may run either way" : "";
+    for (const note of document.querySelectorAll(".direction")) note.textContent = picture?.reversible ? "time may run either way" : "";
     if (picture) await drawPicture(name, picture);
     else clearPicture();
     byId("measured-label").textContent = picture?.afs?.measured_label ?? "comes with the next frame";
@@ -145,9 +162,9 @@ async function showPanels({ name, picture, picture_id: pictureId, history }) {
   drawn = wanted;
 }
 
-async function fetchState() {
-  const query = new URLSearchParams({ drawn: drawn.picture, ...(chosen === null ? {} : { stream: chosen }) });
-  if (holdingFailure) query.set("failure", "1");
+async function fetchState(failure) {
+  const query = new URLSearchParams({ drawn: failure ? "" : drawn.picture, ...(chosen === null ? {} : { stream: chosen }) });
+  if (failure) query.set("failure", "1");
   try {
     const response = await fetch(`state?${query}`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
     return await response.json();
@@ -156,14 +173,30 @@ async function fetchState() {
   }
 }
 
+function showEmpty(state) {
+  const { shown, absent, unheard, connected } = state;
+  const why = absent ? aboutAbsence(absent) : unheard.length > 0 ? aboutList(state) : "";
+  byId("absent").textContent = shown === null && connected ? why : "";
+  byId("empty").hidden = shown !== null || !connected || why !== "";
+  byId("listing").textContent = state.streams.length > 0 ? aboutList(state) : "";
+  byId("detail").hidden = shown === null;
+}
+
 async function refresh() {
-  const state = await fetchState();
-  if (paused) return;
+  const [asked, wasHolding] = [chosen, holdingFailure];
+  const wantsFailure = holdingFailure && held === null;
+  const state = await fetchState(wantsFailure);
+  // A click in the meantime makes this the answer to another question.
+  if (paused || asked !== chosen || wasHolding !== holdingFailure) return;
   if (state === null) return showLost("wavemax view is not answering. Retrying.");
 
-  const { shown, publisher, connected, health } = state;
-  byId("empty").hidden = shown !== null || !connected;
-  byId("detail").hidden = shown === null;
+  if (wantsFailure) {
+    held = state.shown?.failed_seq ? state.shown : null;
+    holdingFailure = held !== null;
+  }
+  const { publisher, connected, health } = state;
+  const shown = state.shown && withHeld(state.shown);
+  showEmpty(state);
   showStreams(state.streams, shown?.name, health);
   if (shown !== null) {
     chosen ??= shown.name;
@@ -173,16 +206,13 @@ async function refresh() {
   if (connected) {
     showHealth(health);
     const ready = health?.ready ?? false;
-    showLink(`${ready ? "Live from" : health ? "Not ready:" : "Asking"} ${publisher}`, ready);
+    showLink(`${ready ? "Live from" : health ? "Not ready:" : "Asking"} ${publisher}`, ready ? "live" : "");
   } else showLost(`No publisher at ${publisher}. Retrying.`);
   if (shown !== null) await Promise.all([showLimits(shown), showPanels(shown)]);
 }
 
 byId("pause").addEventListener("click", () => setPaused(!paused));
-byId("failure").addEventListener("click", () => {
-  holdingFailure = !holdingFailure;
-  setPaused(false);
-});
+byId("failure").addEventListener("click", () => setHolding(!holdingFailure));
 // Plotly follows the window's size, but not a panel that a notice has squeezed.
 const resizer = new ResizeObserver((entries) => entries.forEach(({ target }) => resize(target)));
 for (const panel of document.querySelectorAll("figure > div")) resizer.observe(panel);
