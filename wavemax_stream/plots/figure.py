@@ -6,7 +6,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wavemax_stream.arrays import Complex
+from wavemax_stream.arrays import Real
 from wavemax_stream.errors import InputError, require
 from wavemax_stream.files.atomic import check_writable, replacing
 from wavemax_stream.plots.curves import CURVE_NAMES, Curve, Curves
@@ -16,9 +16,8 @@ from wavemax_stream.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.collections import QuadMesh
     from matplotlib.figure import Figure
-
-    from wavemax_stream.plots.comparison import Comparison
 
 BLUE, RED, SAND = "#1f5fa8", "#b3261e", "#f5b971"
 
@@ -65,61 +64,32 @@ def draw(picture: Picture) -> "Figure":
     figure.suptitle("\n".join([printable(heading), *remarks]), parse_math=False)
     panels = figure.subplot_mosaic([["measured", "fitted", name] for name in CURVE_NAMES])
     _draw_afs(figure, panels["measured"], panels["fitted"], picture)
-    _draw_curves(panels, picture.time, picture.frequency, picture.recovered, picture.truth, "true")
-    return figure
-
-
-def draw_waveform(waveform: Complex, sample_rate: float | None) -> "Figure":
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(13, 2.8), layout="constrained")
-    time, frequency = Unit.of_time(len(waveform), sample_rate), Unit.of_frequency(sample_rate)
-    panels = figure.subplot_mosaic([[*CURVE_NAMES]])
-    _draw_curves(panels, time, frequency, Curves.of(waveform, time, frequency))
-    return figure
-
-
-def draw_comparison(shown: "Comparison") -> "Figure":
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(13, 5.4), layout="constrained")
-    panels = figure.subplot_mosaic([[*CURVE_NAMES], ["amplitude", "phase", "compressed"]])
-    _draw_curves(panels, shown.time, shown.frequency, shown.measured, shown.intended, "intended")
-    for name, curve, unit, reach in (
-        ("amplitude", shown.amplitude_error, "dB", shown.amplitude_reach),
-        ("phase", shown.phase_error, "Degrees", shown.phase_reach),
-    ):
-        _trace(panels[name], curve)
-        panels[name].set(title=f"{name.title()} error", ylabel=unit, ylim=(-reach, reach))
-        panels[name].set(xlabel=f"Time ({shown.time.name})", xlim=panels["envelope"].get_xlim())
-    _trace(panels["compressed"], shown.compressed, shown.ideal)
-    panels["compressed"].set(
-        title="Compressed pulse", xlabel=f"Delay ({shown.time.name})", ylabel="dB", ylim=(shown.floor_db, 3)
-    )
+    draw_curves(panels, picture.time, picture.frequency, picture.recovered, picture.truth, "true")
     return figure
 
 
 def _draw_afs(figure: "Figure", left: "Axes", right: "Axes", picture: Picture) -> None:
-    left.set_title(f"Measured AF ({picture.sampling})")
-    right.set_title("Fitted AF")
-    for axes, levels in ((left, picture.measured), (right, picture.fitted)):
-        mesh = axes.pcolormesh(
-            picture.delays, picture.dopplers, levels, vmin=FLOOR_DB, vmax=0, rasterized=True
-        )
-        axes.set(xlabel=f"Delay ({picture.time.name})", facecolor=_UNMEASURED)
-    left.set_ylabel(f"Doppler ({picture.frequency.name})")
+    draw_af(left, picture, picture.measured, f"Measured AF ({picture.sampling})")
+    mesh = draw_af(right, picture, picture.fitted, "Fitted AF")
+    right.set_ylabel("")
     right.tick_params(labelleft=False)
     figure.colorbar(mesh, ax=[left, right], pad=0.015, aspect=35).ax.set_title("dB", fontsize="medium")
 
 
-def _trace(axes: "Axes", curve: Curve, behind: Curve | None = None, behind_label: str = "") -> None:
+def draw_af(axes: "Axes", picture: Picture, levels: Real, title: str) -> "QuadMesh":
+    axes.set(title=title, facecolor=_UNMEASURED)
+    axes.set(xlabel=f"Delay ({picture.time.name})", ylabel=f"Doppler ({picture.frequency.name})")
+    return axes.pcolormesh(picture.delays, picture.dopplers, levels, vmin=FLOOR_DB, vmax=0, rasterized=True)
+
+
+def trace(axes: "Axes", curve: Curve, behind: Curve | None = None, behind_label: str = "") -> None:
     if behind is not None:
         axes.plot(behind.x, behind.y, color=SAND, linewidth=3, label=behind_label)
     axes.plot(curve.x, curve.y, color=BLUE, linewidth=1.2, label="recovered")
     axes.grid(visible=True, alpha=0.3)
 
 
-def _draw_curves(
+def draw_curves(
     panels: dict[str, "Axes"],
     time: Unit,
     frequency: Unit,
@@ -128,7 +98,7 @@ def _draw_curves(
     behind_label: str = "",
 ) -> None:
     for name in CURVE_NAMES:
-        _trace(panels[name], getattr(recovered, name), getattr(behind, name, None), behind_label)
+        trace(panels[name], getattr(recovered, name), getattr(behind, name, None), behind_label)
     if behind is not None:
         panels["envelope"].legend(fontsize="small")
 

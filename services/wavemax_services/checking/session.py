@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
@@ -27,8 +27,17 @@ from wavemax_stream.wire import Subscriber
 
 class Session:
     def __init__(
-        self, checker: Checker, *, as_json: bool, allow_gaps: bool, junit: Path | None, report: Path | None
+        self,
+        checker: Checker,
+        *,
+        as_json: bool,
+        allow_gaps: bool,
+        junit: Path | None,
+        report: Path | None,
+        inputs: Mapping[str, str],
     ) -> None:
+        """`inputs` are for the report: the names of what is checked and against what, by heading."""
+        self._inputs = inputs
         self.tally = Tally(checker.limits, allow_gaps, every_figure=report is not None)
         self._checker, self._as_json, self._junit, self._report = checker, as_json, junit, report
         self._exporter = Exporter(self.tally)
@@ -111,7 +120,9 @@ class Session:
         print(told, file=sys.stderr if self._as_json else sys.stdout, flush=True)
 
     def _write(self) -> None:
-        for path, write in ((self._junit, write_junit), (self._report, write_report)):
-            if path:
-                write(path, self.tally)
-                remark(f"Wrote {path}")
+        if self._junit:
+            write_junit(self._junit, self.tally)
+            remark(f"Wrote {self._junit}")
+        if self._report:
+            write_report(self._report, self.tally, self._inputs)
+            remark(f"Wrote {self._report}")

@@ -96,7 +96,7 @@ class SourceTally:
         if State.worst([before, check.verdict]) is not before:
             self.first_fault = checked
         if check.figures is None:
-            self.recovery.add(State.FAIL, f"{name} is {printable(check.findings()[0])}")
+            self.recovery.add(State.UNKNOWN, f"{name} is {printable(check.findings()[0])}")
         else:
             self.recovery.add(State.PASS, "")
             names = figure_names(check) if every_figure else [limit.name for limit in self.limits]

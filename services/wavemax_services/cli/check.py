@@ -75,7 +75,10 @@ def check(
         if value is not None and not value > 0:
             raise InputError(f"{flag} is {value:g}: give a number of seconds above 0")
     checker = make_checker(intended, limits, pad, tolerance, hints.sample_rate)
-    session = Session(checker, as_json=as_json, allow_gaps=allow_gaps, junit=junit, report=report)
+    inputs = {"Checked": str(file or output)} | ({"Intended pulse": str(intended)} if intended else {})
+    session = Session(
+        checker, as_json=as_json, allow_gaps=allow_gaps, junit=junit, report=report, inputs=inputs
+    )
     session.check_outputs([path for path in (file, intended) if path])
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
