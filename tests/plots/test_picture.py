@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from wavemax_stream import DelayDopplerGrid, FrftGrid, InputError, Recovery, Status
+from wavemax_stream import DelayDopplerGrid, FrftGrid, InputError, Recovery, Status, waveforms
 from wavemax_stream.grids.base import MAX_PIXELS
 from wavemax_stream.plots import Picture
-from wavemax_stream.plots.units import FLOOR_DB
+from wavemax_stream.plots.curves import Curves
+from wavemax_stream.plots.units import FLOOR_DB, Unit
 from wavemax_stream.waveforms import add_noise, lfm, smooth
 
 N = 64
@@ -89,3 +90,11 @@ def test_without_a_sample_rate_the_axes_count_samples():
 def test_an_impossible_sample_rate_is_named(rate):
     with pytest.raises(InputError, match="sample rate"):
         picture_of(lfm(N), RECTANGLE, sample_rate=rate)
+
+
+def test_a_codes_reversals_all_point_one_way_and_a_full_sweep_is_left_alone():
+    units = Unit.of_time(64, None), Unit.of_frequency(None)
+    code = waveforms.transmit(waveforms.barker(64, 13), 0, 5, seed=1)
+    assert np.nanmin(Curves.of(code, *units).frequency.y) > -0.05
+    sweep = np.exp(1j * np.pi * (np.arange(64) - 31.5) ** 2 / 64)
+    assert (np.diff(Curves.of(sweep, *units).frequency.y) > 0).all()

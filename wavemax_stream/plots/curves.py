@@ -17,6 +17,9 @@ MIN_FREQUENCY_REACH = 0.02
 # Four points a bin draw the spectrum's sidelobes smoothly.
 SPECTRUM_PADDING = 4
 
+# Steps of phase within this many cycles of a half turn may be a code's reversals.
+NEAR_REVERSAL = 0.05
+
 _HEADROOM = 1.2
 
 CURVE_NAMES = ("envelope", "frequency", "spectrum")
@@ -43,6 +46,10 @@ class Curves:
 
         turns = np.angle(waveform[1:] * waveform[:-1].conj()) / (2 * np.pi)
         turns[np.minimum(envelope[1:], envelope[:-1]) <= FREQUENCY_GATE * envelope.max()] = np.nan
+        # A reversal is +1/2 or -1/2 by chance, so all are drawn upwards. A sweep also has steps on the way.
+        reversals = turns < NEAR_REVERSAL - 0.5
+        if np.count_nonzero(turns < -0.25) == np.count_nonzero(reversals) and np.any(np.abs(turns) < 0.25):
+            turns[reversals] += 1
         reach = np.fmax.reduce(np.abs(turns), initial=MIN_FREQUENCY_REACH)
 
         points = SPECTRUM_PADDING * waveform.size

@@ -84,7 +84,14 @@ def _afs(result: Result, rate: float | None) -> dict[str, Any] | None:
         "measured_label": f"frame {result.seq}, {picture.sampling}",
         "fitted_label": picture.caption,
         **{name: _typed(getattr(picture, name)) for name in ("delays", "dopplers", "measured", "fitted")},
+        "peaks": {name: _peak(picture, getattr(picture, name)) for name in ("measured", "fitted")},
     }
+
+
+def _peak(picture: Picture, levels: Real) -> dict[str, float]:
+    levels = np.nan_to_num(levels, nan=FLOOR_DB)
+    row, column = np.unravel_index(levels.argmax(), levels.shape)
+    return {"x": float(picture.delays[column]), "y": float(picture.dopplers[row]), "db": float(levels.max())}
 
 
 def _line(curve: Curve) -> dict[str, Any]:

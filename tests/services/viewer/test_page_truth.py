@@ -40,6 +40,9 @@ def test_a_long_pulses_map_keeps_its_peak_over_its_sidelobes(page, held):
             page.locator("#failure").click()
         expect(page.locator("#measured-label")).to_have_text("frame 0, 5 Dopplers, 3999 delays")
         measured, fitted = (drawn_levels(page, panel) for panel in ("measured", "fitted"))
+        dots = page.locator(":is(#measured, #fitted) .point")
+        expect(dots).to_have_count(2)
+        assert page.locator("#measured").evaluate("p => p.data[1].x[0]") == pytest.approx(503, abs=8)
     second, highest = np.sort(measured, axis=None)[-2:]
     assert highest == pytest.approx(0, abs=1e-3)
     assert second < -15

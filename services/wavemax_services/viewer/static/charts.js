@@ -63,8 +63,12 @@ function drawAf(id, view, picture) {
     hoverongaps: false,
     hovertemplate: `%{x:.4g} ${time}<br>%{y:.4g} ${frequency}<br>%{z:.1f} dB<extra></extra>`,
   };
+  // A small panel has fewer pixels than the map has cells, and may skip the one with the peak.
+  const peak = afs.peaks[id];
+  const marker = { size: 4, color: [peak.db], cmin: heatmap.zmin, cmax: 0, colorscale: heatmap.colorscale };
+  const dot = { x: [peak.x], y: [peak.y], mode: "markers", marker, hoverinfo: "skip" };
   const [x, y] = [`Delay (${time})`, `Doppler (${frequency})`].map((title) => axis(title, { showgrid: false }));
-  return plot(id, view, [heatmap], x, y, { plot_bgcolor: UNMEASURED });
+  return plot(id, view, [heatmap, dot], x, y, { plot_bgcolor: UNMEASURED });
 }
 
 export function drawPicture(stream, picture) {
@@ -111,9 +115,9 @@ export function drawLimit(panel, stream, { seconds, low, high, states, unread, e
   const range = [Math.min(-30, ...seconds, ...unread) - 1, 1];
   const end = (y) => line(range, [y, y], RED, { line: { color: RED, width: 1, dash: "dot" }, hoverinfo: "skip" });
   const [x, y] = [axis("", { range, ticksuffix: " s", nticks: 4 }), axis("", { nticks: 4 })];
-  const margin = { l: 40, r: 8, t: 4, b: 18 };
+  const margin = { l: 40, r: 8, t: 4, b: 22 };
   const marker = { color: ORANGE, symbol: "x", size: 6 };
-  const crosses = { x: unread, y: unread.map(() => 0.1), yaxis: "y2", mode: "markers", marker, hovertemplate: "no reading, %{x} s<extra></extra>" };
+  const crosses = { x: unread, y: unread.map(() => 0), yaxis: "y2", cliponaxis: false, mode: "markers", marker, hovertemplate: "no reading, %{x} s<extra></extra>" };
   const yaxis2 = { overlaying: "y", range: [0, 1], visible: false, fixedrange: true };
   const traces = [...ends.map(end), ...Object.entries(STATE_COLORS).map(bars), crosses];
   return plot(panel, stream, traces, x, y, { margin, yaxis2 }, { ...CONFIG, displayModeBar: false });
