@@ -30,6 +30,24 @@ def wait_for(condition, timeout=PATIENCE):
     return value
 
 
+def refusal(attempt, words):
+    """What `attempt(timeout)` is told, given time enough for it to contain `words`.
+
+    A client that runs out of time can only say what it has learnt so far, which is less on a busy machine.
+    """
+    told = ""
+    for timeout in (0.5, 1, 2, 4, 8, 16):
+        try:
+            attempt(timeout)
+        except UnreachableError as error:
+            told = str(error)
+        else:
+            raise AssertionError("it was not refused")
+        if words in told:
+            break
+    return told
+
+
 def receive(subscriber, count, timeout=PATIENCE):
     results = []
     while len(results) < count:

@@ -2,7 +2,7 @@ import signal
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import count, islice
 
 import numba
@@ -90,7 +90,12 @@ def test_an_address_where_no_scheduler_listens_is_named(address):
 
 
 def test_a_cluster_with_no_workers_and_then_no_scheduler_says_so(tmp_path, caplog):
-    with closing(LocalDask(tmp_path)) as local, Cluster(local.address, timeout=3) as cluster:
+    def connect():
+        # The short timeout is for the loss. A busy machine may need several tries to connect within it.
+        with suppress(InputError):
+            return Cluster(local.address, timeout=3)
+
+    with closing(LocalDask(tmp_path)) as local, wait_for(connect) as cluster:
         assert "no workers yet" in caplog.text
 
         def afs():
@@ -101,13 +106,20 @@ def test_a_cluster_with_no_workers_and_then_no_scheduler_says_so(tmp_path, caplo
             list(cluster.recover_each(afs(), GRID))
 
 
-def test_a_cancelled_task_is_not_taken_for_a_lost_scheduler(dask):
+def test_a_cancelled_task_is_not_taken_for_a_lost_scheduler(dask, tmp_path):
+    def until_released():
+        for _ in range(10 * PATIENCE):
+            if (tmp_path / "released").exists():
+                return
+            time.sleep(0.1)
+
     with Cluster(dask.address) as cluster, ThreadPoolExecutor(1) as pool:
-        waiting = pool.submit(cluster.call, time.sleep, 3)
+        waiting = pool.submit(cluster.call, until_released)
         keys = wait_for(lambda: [key for keys in dask.client.processing().values() for key in keys])
         dask.client.cancel([Future(key, dask.client) for key in keys], force=True)
         with pytest.raises(InputError, match="was cancelled"):
             waiting.result(PATIENCE)
+        (tmp_path / "released").touch()
         assert cluster.recover(AFS[0], GRID).status == "recovered"
 
 

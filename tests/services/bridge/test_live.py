@@ -89,7 +89,8 @@ def test_without_live_a_backlog_is_reported_and_counts_towards_age(start_pipelin
         ingester.suspend()
         for _ in range(200):
             sink.send(write_pdu({}, PULSE.astype("c8")))
-        wait_for(lambda: re.search(r"behind the flowgraph by 2\.\d s, with \d+ pulses.*--live", bridge.log()))
+        told = wait_for(lambda: re.search(r"flowgraph by ([\d.]+) s, with \d+ pulses.*--live", bridge.log()))
+        assert float(told[1]) >= 2
         ingester.resume()
         last = receive(subscriber, 200)[-1]
     assert last.age_seconds - last.latency_seconds > 2

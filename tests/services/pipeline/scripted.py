@@ -12,7 +12,7 @@ from wavemax_services.runtime.process import service_process
 from wavemax_stream import FrftGrid, pauses
 from wavemax_stream.result import Recovery, Status
 
-DIE, HANG, RAISE, DAWDLE = 1, 2, 3, 4
+DIE, HANG, RAISE, DAWDLE, OUTLAST_THREE = 1, 2, 3, 4, 5
 GRID = FrftGrid(8, [0, 1, 2])
 
 
@@ -30,7 +30,7 @@ class Scripted:
     pausing = staticmethod(pauses.pausing)
 
     def __init__(self, seconds):
-        self.seconds = seconds
+        self.seconds, self.begun = seconds, 0
 
     def prepare(self, on_compile):
         pass
@@ -39,6 +39,10 @@ class Scripted:
         pass
 
     def recover(self, job, af, grid, keywords):
+        self.begun = number = self.begun + 1
+        while keywords["seed"] == OUTLAST_THREE and self.begun < number + 3:
+            time.sleep(0.01)
+            pauses.pause()
         if keywords["seed"] == DIE:
             os.kill(os.getpid(), signal.SIGKILL)
         if keywords["seed"] == RAISE:

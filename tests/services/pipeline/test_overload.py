@@ -90,6 +90,20 @@ def test_trap_a_blocked_sender_outlasts_a_full_queue_and_does_not_starve_a_quiet
     assert pipeline.services("ingest") == [ingester]
 
 
+def test_one_node_serves_an_easy_stream_in_the_middle_of_a_hard_solve(start_scripted):
+    pipeline = start_scripted()
+    with pipeline.subscriber() as subscriber, pipeline.sender() as sender:
+        scripted.send(sender, 1, stream="hard", options={"seed": scripted.OUTLAST_THREE})
+        sender.flush()
+        wait_for(lambda: pipeline.status()["nodes"][0]["stream"] == "hard")
+        results = []
+        for _ in range(3):
+            scripted.send(sender, 1, stream="easy")
+            results += receive(subscriber, 1)
+        results += receive(subscriber, 1)
+    assert [result.stream for result in results] == ["easy"] * 3 + ["hard"]
+
+
 def test_health_readiness_and_status_follow_the_nodes(start_scripted, address, run_here):
     pipeline, name = start_scripted("--metrics", address, nodes=0), 'rx"1\\\n[red]'
     assert get(address, "/healthz") == (200, "ok\n")

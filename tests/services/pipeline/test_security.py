@@ -5,7 +5,7 @@ import pytest
 import zmq
 import zmq.auth
 
-from tests.services.running import WAVEMAX, Pipeline, receive
+from tests.services.running import WAVEMAX, Pipeline, receive, refusal
 from tests.wire import plain
 from wavemax_services.runtime.process import metrics_address
 from wavemax_services.transport.messages import NodeBeat
@@ -67,8 +67,8 @@ def test_a_listed_client_and_a_listed_node_over_tcp_are_served(secured, keys):
 @pytest.mark.parametrize("name", [None, "stranger", "nodes/node"])
 @pytest.mark.parametrize(("client", "door"), [(Sender, "input"), (Subscriber, "output")])
 def test_trap_no_key_or_an_unlisted_one_can_neither_send_nor_subscribe(secured, keys, name, client, door):
-    with pytest.raises(UnreachableError, match="does not accept this client"):
-        client(getattr(secured, door), keys=load(keys, name), timeout=0.7)
+    words, endpoint = "does not accept this client", getattr(secured, door)
+    assert words in refusal(lambda timeout: client(endpoint, keys=load(keys, name), timeout=timeout), words)
 
 
 @pytest.mark.parametrize("name", [None, "stranger", "clients/rx1"])

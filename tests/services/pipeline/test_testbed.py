@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from tests.services.running import Pipeline, receive
+from tests.services.running import PATIENCE, Pipeline, receive
 from wavemax_services.cli.lines import json_line, text_line
 from wavemax_stream import CrossGrid, DelayDopplerGrid, FrftGrid, relative_error, waveforms
 from wavemax_stream.waveforms import Receiver, transmit
@@ -47,11 +47,11 @@ def test_a_pulse_comes_back_as_it_was_after_a_dropout(pipeline, stream):
 
 
 def test_live_solves_no_noise_and_counts_the_age_from_the_pulse(start_pipeline):
-    pipeline, results = start_pipeline("--live"), []
+    pipeline, results = start_pipeline("--live", f"--time-limit={PATIENCE}"), []
     pulse = [AUTO.ambiguity(CODES[0])]
     with pipeline.subscriber() as subscriber, pipeline.sender() as sender:
         for af in pulse * 4 + dropout(50) + pulse:
-            sender.send(af, AUTO, pulse_ns=time.time_ns() - 3 * 10**9)
+            sender.send(af, AUTO, pulse_ns=time.time_ns() - 3 * 10**9, options={"deadline": PATIENCE})
             results += receive(subscriber, 1)
     assert {(result.status, result.reason) for result in results[4:-1]} == {("unconverged", "no signal")}
     assert (results[-1].status, distance(results[-1], results[3]) < 0.01) == ("recovered", True)
@@ -65,7 +65,8 @@ def test_eight_alternating_pulses_are_each_tracked_and_aligned(pipeline, stream)
     assert max(distance(result, results[place % 8]) for place, result in enumerate(results)) < 0.01
 
 
-def test_one_node_serves_an_easy_stream_in_the_middle_of_a_hard_solve(pipeline, stream):
+def test_easy_solves_in_the_pauses_of_a_hard_one_leave_both_whole(pipeline, stream):
+    """Which ends first depends on the machine, so the order is tested with a scripted solver."""
     hard = HARD.ambiguity(transmit(waveforms.random_code(HARD.n, 64, seed=1), seed=1))
     with pipeline.subscriber([stream, f"{stream}-hard"]) as subscriber, pipeline.sender() as sender:
         sender.send(hard, HARD, stream=f"{stream}-hard", options={"deadline": 5, "accuracy": 1e-9})
@@ -73,9 +74,10 @@ def test_one_node_serves_an_easy_stream_in_the_middle_of_a_hard_solve(pipeline, 
         for _ in range(3):
             sender.send(AUTO.ambiguity(MEANT), AUTO, stream=stream)
             results += receive(subscriber, 1)
-        (last,) = receive(subscriber, 1)
-    assert [result.stream for result in results] == [stream] * 3
-    assert len(last.waveform) == HARD.n
+        results += receive(subscriber, 1)
+    *easy, long = sorted(results, key=lambda result: result.stream)
+    assert max(relative_error(MEANT, result.waveform, AUTO) for result in easy) < 1e-3
+    assert len(long.waveform) == HARD.n
 
 
 def test_integration_lowers_the_error_through_two_nodes_and_a_new_pulse_starts_afresh(integrating, stream):

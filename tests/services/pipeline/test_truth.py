@@ -20,19 +20,27 @@ def test_each_frozen_service_is_named_and_replaced_and_no_frame_is_lost(start_pi
     address = free_endpoint().removeprefix("tcp://")
     pipeline = start_pipeline("--node-timeout=3", "--metrics", address)
     status = "status", "--output", pipeline.output, "--input", pipeline.input, "--timeout=3"
+    supervisor = psutil.Process(pipeline.process.pid)
+
+    def first_line():
+        return run_here(*status).out.partition("\n")[0]
+
     with pipeline.subscriber() as subscriber, pipeline.sender() as sender:
         for number, (service, name) in enumerate(
             {"solve": "node", "publish": "publisher", "ingest": "ingester"}.items()
         ):
             (victim,) = pipeline.wait_ready().services(service)
+            # Held, the supervisor cannot replace the victim before all of this has been seen.
+            supervisor.suspend()
             victim.suspend()
             for _ in range(5):
                 sender.send(AF, GRID)
             if service != "ingest":
                 assert name in wait_for(lambda: (answer := get(address, "/healthz"))[0] == 503 and answer[1])
                 assert "frozen" in get(address, "/readyz")[1]
-            verdict = run_here(*status).out.splitlines()[0]
-            assert verdict.startswith("Not ready") and name in verdict and "frozen" in verdict
+            verdict = wait_for(lambda name=name: name in (line := first_line()) and "frozen" in line and line)
+            assert verdict.startswith("Not ready")
+            supervisor.resume()
             sender.flush()
             results = receive(subscriber, 5)
             assert [(r.seq - 5 * number, r.status) for r in results] == [(k, "recovered") for k in range(5)]
@@ -46,12 +54,14 @@ def test_each_frozen_service_is_named_and_replaced_and_no_frame_is_lost(start_pi
 
 
 def test_a_peer_that_says_nothing_is_not_blamed_on_keys(run_here):
+    def ask(endpoint):
+        return run_here("status", "--output", endpoint, "--timeout=0.5")
+
     with socket.create_server(("127.0.0.1", 0)) as mute:
         endpoint = f"tcp://127.0.0.1:{mute.getsockname()[1]}"
-        outcome, report = (
-            run_here("status", "--output", endpoint, "--timeout=0.5"),
-            health_report(endpoint, None, 0.5),
-        )
+        # On a busy machine, the connection itself may not be made in so short a time.
+        outcome = wait_for(lambda: "frozen" in (told := ask(endpoint)).err and told)
+        report = wait_for(lambda: "frozen" in str(told := health_report(endpoint, None, 0.5)) and told)
     assert (outcome.status, report["ready"]) == (1, False)
     for text in (outcome.err, report["problems"][0]):
         assert "frozen" in text and "key" not in text

@@ -13,7 +13,7 @@ import pytest
 import zmq
 
 from tests.services.pipeline import scripted
-from tests.services.running import Pipeline, get, receive, wait_for
+from tests.services.running import Pipeline, get, receive, refusal, wait_for
 from tests.wire import plain
 from tests.wire.bad_frames import PAST_A_LIMIT, WRONG
 from wavemax_services.publisher.service import UNREAD_RESULTS
@@ -166,8 +166,8 @@ def test_frames_and_previews_are_there_from_the_first_result(pipeline, stream):
 def test_a_sender_at_the_wrong_endpoint_is_told(pipeline):
     with pytest.raises(UnreachableError, match="check --input"), Sender(pipeline.jobs) as sender:
         scripted.send(sender, 1)
-    with pytest.raises(UnreachableError, match="check that it is the ingester"):
-        Sender(pipeline.output, timeout=1)
+    words = "check that it is the ingester"
+    assert words in refusal(lambda timeout: Sender(pipeline.output, timeout=timeout), words)
 
 
 def test_whole_numbers_may_come_as_floats(client, stream):
