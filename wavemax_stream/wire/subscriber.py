@@ -15,11 +15,12 @@ from wavemax_stream.endpoints import DEFAULT_OUTPUT
 from wavemax_stream.errors import InputError
 from wavemax_stream.wire import topics
 from wavemax_stream.wire.connection import CONNECT_SECONDS, Connection, deadline_after
-from wavemax_stream.wire.frames import decode_frame
+from wavemax_stream.wire.fields import read_fields
+from wavemax_stream.wire.frames import read_frame
 from wavemax_stream.wire.keys import ClientKeys
 from wavemax_stream.wire.limits import MAX_SUBSCRIPTION_BYTES
 from wavemax_stream.wire.results import Result, decode_result
-from wavemax_stream.wire.values import check_name
+from wavemax_stream.wire.values import check_name, decode_grid
 
 log = logging.getLogger(__name__)
 
@@ -56,12 +57,13 @@ class Subscriber:
             if len(msgpack.packb(streams)) > MAX_SUBSCRIPTION_BYTES // 2:
                 raise InputError("the list of streams is too long: subscribe to all, and filter the results")
         self.missed = 0
-        self._endpoint = endpoint
+        self._endpoint, self._keys = endpoint, keys
         self._wishes = {"streams": streams, "last": last, "frames": frames, "previews": previews}
         self._token = ""
         self._welcomed = False
         self._received = self._uncredited = 0
         self._cursor: tuple[str, int] | None = None  # a history's name, and the last position read in it
+        self._mark: tuple[str, int] | None = None  # likewise, for the history's end when `mark` was called
         self._expected: dict[str, tuple[str, int]] = {}  # each stream's series and next index
         self._ready: deque[Result] = deque()
         self._connection = Connection(zmq.SUB, endpoint, keys, self._open_feed, self._take)
@@ -95,6 +97,19 @@ class Subscriber:
                 return None
         return self._ready.popleft()
 
+    def mark(self, timeout: float = CONNECT_SECONDS) -> None:
+        """Ask the publisher how far it has come, for `reached_mark`. Raises UnreachableError."""
+        # An answer on this feed would wait behind the results that are not yet read.
+        with Subscriber(self._endpoint, [], keys=self._keys, timeout=timeout) as newcomer:
+            self._mark = newcomer._cursor
+
+    @property
+    def reached_mark(self) -> bool:
+        """Whether `receive` has given all that was published before the last call of `mark`."""
+        if self._mark is None or self._cursor is None or self._ready:
+            return False
+        return self._cursor[0] == self._mark[0] and self._cursor[1] >= self._mark[1]
+
     def close(self) -> None:
         self._connection.close()
 
@@ -118,13 +133,18 @@ class Subscriber:
             if self._uncredited >= topics.FEED_WINDOW_BYTES // 4:
                 self._ask(credit=self._uncredited)
                 self._uncredited = 0
-            self._take_result(*entry)
+            self._take_result(header, *entry)
         elif not self._welcomed and self._cursor is None:
             self._expected = {stream: (series, index) for stream, series, index in header["streams"]}
-            self._ready.extend(map(decode_result, header["last"]))
+            last = map(decode_result, header["last"])
+            self._ready.extend(replace(result, held_seconds=_held(result, header)) for result in last)
+        if self._mark and not self._welcomed and header["history"] != self._mark[0]:
+            self._mark = header["history"], 0  # the marked history is gone
         self._welcomed, self._cursor = True, (header["history"], header["position"])
 
-    def _take_result(self, body: memoryview, frame: memoryview, preview: memoryview) -> None:
+    def _take_result(
+        self, header: dict[str, Any], body: memoryview, frame: memoryview, preview: memoryview
+    ) -> None:
         result = decode_result(body)
         series, expected = self._expected.pop(result.stream, (result.series, 0))
         missed = result.index - (expected if series == result.series else 0)
@@ -134,7 +154,20 @@ class Subscriber:
         if missed < 0:
             return  # a repeat
         self.missed += missed
-        if missed or frame or preview:
-            shown = decode_frame(preview) if preview else None
-            result = replace(result, missed=missed, frame=bytes(frame) or None, preview=shown)
-        self._ready.append(result)
+        added: dict[str, Any] = {
+            "missed": missed,
+            "frame": bytes(frame) or None,
+            "held_seconds": _held(result, header),
+        }
+        self._ready.append(replace(result, **added, **(_read_preview(preview) if preview else {})))
+
+
+def _held(result: Result, header: dict[str, Any]) -> float:
+    now_ns: int = header.get("now_ns") or time.time_ns()  # an older publisher does not tell its time
+    return max(0.0, (now_ns - result.received_ns) / 1e9 - result.latency_seconds)
+
+
+def _read_preview(message: memoryview) -> dict[str, Any]:
+    fields = read_fields(message)
+    whole = decode_grid(bytes(fields.binary(topics.POOLED_FROM))) if topics.POOLED_FROM in fields else None
+    return {"preview": read_frame(fields), "pooled_from": whole}

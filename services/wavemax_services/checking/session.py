@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from wavemax_services.checking.specimen import Specimen
 from wavemax_services.checking.stored import specimens_in
 from wavemax_services.checking.tally import Tally
 from wavemax_services.runtime.stopping import Stop
+from wavemax_services.runtime.terminal import remark
 from wavemax_services.telemetry.monitoring import monitored
 from wavemax_stream.analysis import Checker
 from wavemax_stream.errors import InputError, require
@@ -26,8 +27,17 @@ from wavemax_stream.wire import Subscriber
 
 class Session:
     def __init__(
-        self, checker: Checker, *, as_json: bool, allow_gaps: bool, junit: Path | None, report: Path | None
+        self,
+        checker: Checker,
+        *,
+        as_json: bool,
+        allow_gaps: bool,
+        junit: Path | None,
+        report: Path | None,
+        inputs: Mapping[str, str],
     ) -> None:
+        """`inputs` are for the report: the names of what is checked and against what, by heading."""
+        self._inputs = inputs
         self.tally = Tally(checker.limits, allow_gaps, every_figure=report is not None)
         self._checker, self._as_json, self._junit, self._report = checker, as_json, junit, report
         self._exporter = Exporter(self.tally)
@@ -110,7 +120,9 @@ class Session:
         print(told, file=sys.stderr if self._as_json else sys.stdout, flush=True)
 
     def _write(self) -> None:
-        for path, write in ((self._junit, write_junit), (self._report, write_report)):
-            if path:
-                write(path, self.tally)
-                print(f"Wrote {path}", file=sys.stderr)
+        if self._junit:
+            write_junit(self._junit, self.tally)
+            remark(f"Wrote {self._junit}")
+        if self._report:
+            write_report(self._report, self.tally, self._inputs)
+            remark(f"Wrote {self._report}")
