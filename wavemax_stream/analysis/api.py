@@ -8,19 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavemax_stream.analysis.bench import Bench, Values
-from wavemax_stream.analysis.figures import BY_NAME, QUANTITIES, Figure, Quantity, Reading, is_physical
+from wavemax_stream.analysis.figures import BY_NAME, QUANTITIES, TIME, Figure, Quantity, Reading, is_physical
 from wavemax_stream.analysis.placement import Placement, place
 from wavemax_stream.analysis.plausible import Plausible, PlausibleErrors, blind
 from wavemax_stream.analysis.uncertainty import reading
 from wavemax_stream.arrays import Complex, as_waveform
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Grid, Symmetry
-from wavemax_stream.shifts import GATHERED, circular_moments
+from wavemax_stream.shifts import GATHERED, circular_moments, delayed, modulated
 
+# A time that is read between noisy samples is no surer than this, in samples.
+RESOLUTION = 0.01
 # One direction of time is ruled out if it lies this many times as far from the intended pulse as the
 # other does, or this much further.
 CLEAR_RATIO, CLEAR_MARGIN = 2.0, 0.25
 ROUNDING = 1e-6
+# The delays, in samples, at which a pulse is measured again if its place between the samples is not known.
+FRACTIONS = (1 / 6, -1 / 6, 1 / 3, -1 / 3, 1 / 2)
 # Two readings this close, relative to their size or in dB, degrees or percent, become one that spans both.
 ALIKE = 2e-3
 
@@ -41,6 +45,7 @@ class Analysis(Mapping[str, Figure]):
     reversible: bool  # the measurement leaves open which way time runs
     _benches: tuple[Bench, ...]  # one for each way that time may run
     _figures: dict[Quantity, Figure] = field(default_factory=dict)  # those asked for so far, in samples
+    _variants: tuple[tuple[Bench, ...], ...] = ()  # for each way, copies that are laid and measured afresh
 
     def __iter__(self) -> Iterator[str]:
         return (q.name(self.sample_rate is not None) for q in QUANTITIES if self._has(q))
@@ -57,7 +62,8 @@ class Analysis(Mapping[str, Figure]):
             raise KeyError(name)
         if quantity not in self._figures:
             ways = [bench.values(quantity.stem) for bench in self._benches]
-            self._figures[quantity] = _figure(quantity, ways)
+            others = [[bench.values(quantity.stem) for bench in way] for way in self._variants]
+            self._figures[quantity] = _figure(quantity, ways, others or [[] for _ in ways])
         figure = self._figures[quantity]
         if not is_physical(name):
             return figure
@@ -128,11 +134,43 @@ def analysed(
     pulses = np.vstack([pulse, pulse + plausible.errors, pulse - plausible.errors])
     margin = 0 if symmetry is Symmetry.CYCLIC or meant is None else len(pulse) // 2
     meant = None if meant is None else np.pad(meant, margin)
-    benches = tuple(
-        Bench(way, meant, placement, symmetry, between_samples)
-        for way, placement in _orientations(pulses, meant, symmetry, margin)
+    noise = plausible.error**2
+    ways = _orientations(pulses, meant, symmetry, margin, noise)
+    benches = tuple(Bench(way, meant, placement, symmetry, between_samples) for way, placement in ways)
+    variants = tuple(
+        tuple(
+            Bench(
+                x[None],
+                meant,
+                None if meant is None else place(np.pad(x, margin), meant, 2 * noise),
+                symmetry,
+                between_samples,
+            )
+            for x in _variants(way, symmetry)
+        )
+        for way, _ in ways
     )
-    return Analysis(benches[0].laid[0].copy(), meant, margin, sample_rate, len(benches) > 1, benches)
+    laid = benches[0].laid[0].copy()
+    return Analysis(laid, meant, margin, sample_rate, len(benches) > 1, benches, {}, variants)
+
+
+def _variants(pulses: Complex, symmetry: Symmetry) -> list[Complex]:
+    """A few of the copies, each moved by a fraction of a sample if the measurement could not show that.
+
+    The other copies share the pulse's placement and its choice of samples, which a small error can change.
+    """
+    copies = list(pulses[1 : 1 + len(FRACTIONS)])
+    if symmetry is Symmetry.PHASE or not copies:
+        return copies
+    # Half a sample's delay makes hard edges ring, and so changes the AF's cut at zero delay.
+    before, after = (np.abs(np.fft.rfft(np.abs(x) ** 2)) for x in (pulses[0], delayed(pulses[0], 0.5)))
+    if np.linalg.norm(after - before) > 30 * np.linalg.norm(before) * np.linalg.norm(copies[0] - pulses[0]):
+        return copies
+    # Nor do the samples say on which side of the band's edge their highest frequencies lie.
+    return [
+        modulated(delayed(modulated(copy, fraction / 4), fraction), -fraction / 4)
+        for copy, fraction in zip(copies, FRACTIONS, strict=False)
+    ]
 
 
 def unit(waveform: ArrayLike, name: str, n: int | None = None) -> Complex:
@@ -145,7 +183,7 @@ def unit(waveform: ArrayLike, name: str, n: int | None = None) -> Complex:
 
 
 def _orientations(
-    pulses: Complex, intended: Complex | None, symmetry: Symmetry, margin: int
+    pulses: Complex, intended: Complex | None, symmetry: Symmetry, margin: int, noise: float
 ) -> list[tuple[Complex, Placement | None]]:
     """The ways round that the pulse may be, the likelier first."""
     if symmetry is Symmetry.CYCLIC and abs(moment := circular_moments(pulses[0])[0]) > GATHERED / 4:
@@ -153,7 +191,7 @@ def _orientations(
     ways = [pulses] if symmetry is Symmetry.PHASE else [pulses, pulses[:, ::-1]]
     if intended is None:
         return [(way, None) for way in ways]
-    placements = [place(np.pad(way[0], margin), intended) for way in ways]
+    placements = [place(np.pad(way[0], margin), intended, noise) for way in ways]
     least = min(placement.distance for placement in placements)
     doubt = np.linalg.norm(pulses[-1] - pulses[0])
     bound = min(CLEAR_RATIO * least, least + CLEAR_MARGIN) + doubt + ROUNDING
@@ -161,13 +199,17 @@ def _orientations(
     return [(ways[i], placements[i]) for i in order if placements[i].distance <= bound]
 
 
-def _figure(quantity: Quantity, ways: list[Values]) -> Figure:
+def _figure(quantity: Quantity, ways: list[Values], variants: list[list[Values]]) -> Figure:
     name = quantity.name(physical=False)
     readings = []
-    for way in ways:
+    for way, others in zip(ways, variants, strict=True):
         if isinstance(way, str):
             return Figure(name, (), way)
-        readings.append(reading(way))
+        readings.append(
+            reading(way, quantity.least, [float(other[0]) for other in others if not isinstance(other, str)])
+        )
+    if quantity.measure is TIME and any(variants):
+        readings = [Reading(value, math.hypot(uncertainty, RESOLUTION)) for value, uncertainty in readings]
     low, high = min(readings), max(readings)
     gap, spread = high.value - low.value, max(low.uncertainty, high.uncertainty)
     if gap > spread + ALIKE * max(abs(high.value), not quantity.measure.rate_power):

@@ -59,8 +59,16 @@ class Bench:
         return self._found[group].get(stem, _TOO_SHORT)
 
     def _in_window(self, rows: Rows) -> Complex:
-        """Where the grid does not show a delay, the place in the window was only the solver's choice."""
-        return (self._pulses if self._symmetry is Symmetry.PHASE else self.laid)[rows]
+        """The copies, falling between the samples as the intended pulse does.
+
+        Where the grid does not show a delay, the place in the window was only the solver's choice.
+        """
+        if self._symmetry is not Symmetry.PHASE:
+            return self.laid[rows]
+        if self._placement is None or self._placement.delay == round(self._placement.delay):
+            return self._pulses[rows]
+        moved = np.roll(self.laid[rows], round(self._placement.delay) - self._margin, axis=1)
+        return moved[:, : self._pulses.shape[1]]
 
     def _edges(self, rows: Rows) -> Mapping[str, Values]:
         envelopes = np.abs(self._in_window(rows))

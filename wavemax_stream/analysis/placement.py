@@ -34,8 +34,11 @@ class Placement(NamedTuple):
         return np.asarray(fft.ifft(fft.fft(pulses) * np.exp(2j * np.pi * self.delay * fft.fftfreq(n))))
 
 
-def place(pulse: Complex, intended: Complex) -> Placement:
-    """Both have unit energy and one length. Delays are cyclic, so pad them where the window is not."""
+def place(pulse: Complex, intended: Complex, noise: float = 0.0) -> Placement:
+    """Both have unit energy and one length, and `noise` is the energy of the pulse's error.
+
+    Delays are cyclic, so pad both where the window is not.
+    """
     n = len(pulse)
     tried: dict[int, tuple[float, float]] = {}
 
@@ -56,7 +59,7 @@ def place(pulse: Complex, intended: Complex) -> Placement:
         delay = likely[0]
     height, offset = tried[delay]
     whole = Placement((delay + n // 2) % n - n // 2, offset, _distance(height))
-    return _between_samples(pulse, intended, whole)
+    return _between_samples(pulse, intended, whole, noise)
 
 
 def _likely_delays(pulse: Complex, intended: Complex) -> list[int]:
@@ -85,7 +88,7 @@ def _strongest_tone(values: Complex) -> tuple[float, float]:
     return float(abs(values @ np.exp(slopes * frequency))), (frequency + 0.5) % 1 - 0.5
 
 
-def _between_samples(pulse: Complex, intended: Complex, whole: Placement) -> Placement:
+def _between_samples(pulse: Complex, intended: Complex, whole: Placement, noise: float) -> Placement:
     n, on = len(pulse), Extent.of(np.abs(intended)).on
     progress = np.clip((np.arange(n) - on[0]) / max(np.ptp(on), 1), 0, 1)
     terms = min(SLOW_TERMS, 2 + len(on) // 8)
@@ -93,6 +96,10 @@ def _between_samples(pulse: Complex, intended: Complex, whole: Placement) -> Pla
 
     def unexplained(values: Complex) -> Complex:
         return np.asarray(values - slow @ (values @ slow.conj()))
+
+    def needed(misfit: float) -> float:
+        """Noise is no part of what a delay could explain, but a delay explains a little of it by chance."""
+        return max(WORTHWHILE * (misfit - noise), 8 * min(noise, misfit) / len(on))
 
     moved, misfits = whole, []
     for _ in range(2 * NEWTON_STEPS):
@@ -102,14 +109,14 @@ def _between_samples(pulse: Complex, intended: Complex, whole: Placement) -> Pla
         by_delay = fft.ifft(fft.fft(laid) * 2j * np.pi * fft.fftfreq(n))
         slope = unexplained(by_delay)
         step = -np.vdot(slope, left).real / (np.vdot(slope, slope).real + 1e-12)
-        if len(misfits) == 1 and -step * np.vdot(slope, left).real <= WORTHWHILE / 4 * misfits[0] + 1e-24:
+        if len(misfits) == 1 and -step * np.vdot(slope, left).real <= needed(misfits[0]) / 4 + 1e-24:
             return whole
         if abs(step) < 1e-9:
             break
         delay = moved.delay + min(max(step, -0.5), 0.5)
         offset = _strongest_tone(moved._replace(delay=delay).undone(pulse) * intended.conj())[1]
         moved = Placement(delay, moved.offset + offset, 0.0)
-    if misfits[-1] > (1 - WORTHWHILE) * misfits[0]:
+    if misfits[0] - misfits[-1] < needed(misfits[0]):
         return whole
     return moved._replace(distance=_distance(float(abs(np.vdot(intended, moved.undone(pulse))))))
 

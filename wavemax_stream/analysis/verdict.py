@@ -158,7 +158,7 @@ class Checker:
         if alone and is_mean and not tolerance_db:
             # One frame's errors have the shape of the mean's.
             same_way = aligned(pulse, alone.pulse, grid, error) if grid else pulse
-            yield Plausible(same_way, alone.errors * min(error / (alone.error or 1.0), 1.0))
+            yield Plausible(same_way, alone.errors * min(error / (alone.error or 1.0), 1.0), stated)
         elif not alone or is_mean or alone.error > 2 * error:
             # The AF at hand may be a thinned copy of the one that was solved.
             yield blind(pulse, error, tolerance_db)

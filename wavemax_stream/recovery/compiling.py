@@ -1,9 +1,8 @@
 """Compiles the kernels ahead of the first frame."""
 
-import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -59,7 +58,7 @@ def _mark(kind: str, method: str) -> Path:
 def _only_compiler() -> Iterator[None]:
     """Processes that start together take turns, so that each kernel is compiled once."""
     with (cache_folder() / "lock").open("a") as lock:
-        if os.name == "posix":
+        with suppress(ImportError):
             import fcntl
 
             fcntl.flock(lock, fcntl.LOCK_EX)

@@ -30,7 +30,7 @@ DRAWS = 48
 # A filter bank of more samples than this is tried without the matrix first.
 SMALL_BANK = 256
 # Conjugate gradients end at this relative residual, or after this many steps.
-TOLERANCE, STEPS = 0.02, 60
+TOLERANCE, STEPS = 0.002, 100
 
 
 class Posterior(NamedTuple):
@@ -38,8 +38,8 @@ class Posterior(NamedTuple):
 
     draws: Complex  # rows of errors that the noise on the cells may have made
     energy: float  # their mean energy
-    # Each row times a standard normal number is a further error. The first is the step that the fit has not
-    # taken, and the others come from the calibration.
+    # Each row times a standard normal number is a further error. The first two are the step that the fit has
+    # not taken and the fit's bias. The others come from the calibration.
     systematic: Complex
     untied: float = 0.0  # the size of a part of the waveform that can turn with no effect on the cells
 
@@ -139,9 +139,17 @@ class Linearised:
         rows, solve, untied = found
         # The fit may have stopped short of the minimum. One Newton step says by how much.
         left = self._eliminate(self._residual)[0] if self._eliminate else self._residual
-        step = solve(self._pull(self._weights * left))
         draws = self.job.rng.normal(size=(DRAWS if len(rows) > 8 else len(rows), len(rows))) @ rows
-        systematic = np.vstack([step, self._systematic(solve)])
+        # Errors of either sign raise the cells a little, and a fit shrinks to make room for that (Box, 1971).
+        sizes = np.linalg.norm(draws[:4], axis=1) / self.norm
+        raised = [
+            self._response(way * draw, size)
+            for draw, size in zip(draws, sizes, strict=False)
+            if size
+            for way in (1, -1)
+        ]
+        bias = solve(self._pull(self._weighted(sum(raised, 0 * self.level) / max(len(raised), 1))))
+        systematic = np.vstack([solve(self._pull(self._weights * left)), bias, self._systematic(solve)])
         energy = float(np.sum(rows**2)) / self.norm**2
         return Posterior(self._samples(draws), energy, self._samples(systematic), untied / self.norm)
 
@@ -190,7 +198,9 @@ class Linearised:
     def _by_solves(self, count: int) -> tuple[Real, Callable[[Real], Real], float]:
         """As `_by_matrix`, from fits to made-up noise. Inverse iteration finds the weakest direction."""
         rng, size = self.job.rng, 2 * len(self.x)
-        weakest = self._solve(self.seen(rng.normal(size=size)), self.norm**-2, TOLERANCE / math.sqrt(size))
+        weakest = self._solve(
+            self.seen(rng.normal(size=size)), self.norm**-2, 10 * TOLERANCE / math.sqrt(size)
+        )
         weakest /= np.linalg.norm(weakest)
         moved = self._response(weakest, 1e-7)
         reach, is_untied = self._walk(weakest, float(np.vdot(moved, self._weighted(moved))), 1, self._solve)
@@ -221,10 +231,10 @@ class Linearised:
                 self.operator.preconditioned(np.ascontiguousarray(change).view(complex)).view(float)
             )
 
-        harder = 4 if self._eliminate else 1
+        harder = 3 if self._eliminate else 1
         matrix, inverse = (LinearOperator((len(pull),) * 2, f, dtype=float) for f in (curved, preconditioned))
         change, missed = cg(
-            matrix, self.seen(pull), rtol=tolerance / harder**2, maxiter=STEPS * harder, M=inverse
+            matrix, self.seen(pull), rtol=tolerance / harder, maxiter=STEPS * harder, M=inverse
         )
         self._is_converged &= not missed
         return np.asarray(change)

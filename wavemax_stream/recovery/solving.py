@@ -28,7 +28,13 @@ from wavemax_stream.recovery.verdict import (
 )
 
 # Further searches that a fit is compared with, by how well the measurement covers it...
-CROSS_CHECKS = {Coverage.TOO_LITTLE: 0, Coverage.THIN: 3, Coverage.DOUBTFUL: 2, Coverage.AMPLE: 0}
+CROSS_CHECKS = {
+    Coverage.TOO_LITTLE: 0,
+    Coverage.GAPPED: 3,
+    Coverage.THIN: 3,
+    Coverage.DOUBTFUL: 2,
+    Coverage.AMPLE: 0,
+}
 # ...and where noise may hide a better basin.
 NOISY_CHECKS = 2
 # With noise, a rival counts if its deviance is within this many variances of the best.

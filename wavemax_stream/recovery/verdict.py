@@ -1,5 +1,6 @@
 """Decides the status. It searches for nothing: `solving` gathers the findings that it is given."""
 
+import math
 from enum import IntEnum, auto
 from typing import NamedTuple
 
@@ -17,8 +18,7 @@ LEAST_NOISY_CELLS = 2.5
 CLEARLY_DIFFERENT = 6.0
 # From this error on, noise can hide the difference between basins.
 NOISY_ERROR = 0.01
-# With a larger expected error than this, noise leaves the waveform undetermined. Where the coverage is not
-# ample, half of it does, and no prior counts.
+# With a larger expected error than this, noise leaves the waveform undetermined.
 USELESS_ERROR = 0.6
 
 _TOO_NOISY = "the noise is too strong, or the cells too few, to determine the waveform"
@@ -30,9 +30,14 @@ class Coverage(IntEnum):
     """Whether the pattern of measured cells can determine a waveform."""
 
     TOO_LITTLE = auto()  # fewer numbers than unknowns
+    GAPPED = auto()  # its pattern leaves long valleys, which a Gaussian posterior describes only from nearby
     THIN = auto()  # only searches that agree can show that it is enough
     DOUBTFUL = auto()  # searches that disagree can show that it is not
     AMPLE = auto()
+
+
+# Where the coverage is less than ample, the error without a prior must stay under these.
+_MOST_ERROR = {Coverage.GAPPED: 0.1, Coverage.THIN: 0.3, Coverage.DOUBTFUL: 0.3}
 
 
 class Findings(NamedTuple):
@@ -61,8 +66,10 @@ def coverage(job: Job, fit: Fit) -> tuple[Coverage, str]:
         return Coverage.TOO_LITTLE, f"it has {target.cells} distinct entries for {2 * unknowns} real unknowns"
     shown = np.count_nonzero(measured & (target.power > fit.noise.clip))
     gaps = job.grid.cells().gaps(measured, fit.fitted, fit.waveform)
-    if gaps.severe or shown < AMPLE_CELLS_PER_SAMPLE * unknowns:
-        return Coverage.THIN, gaps.severe or "it has few entries for so many samples"
+    if gaps.severe:
+        return Coverage.GAPPED, gaps.severe
+    if shown < AMPLE_CELLS_PER_SAMPLE * unknowns:
+        return Coverage.THIN, "it has few entries for so many samples"
     return (Coverage.DOUBTFUL, gaps.slight) if gaps.slight else (Coverage.AMPLE, "")
 
 
@@ -93,11 +100,11 @@ def judge(found: Findings, accuracy: float) -> Verdict:
             ambiguous, doubt, f"waveforms {doubt:.2g} apart fit equally well{because}"),
         (cover is not Coverage.AMPLE and found.out_of_time,
             ambiguous, 1.0, f"time ran out before a second search could confirm the fit, and {lack}"),
-        (cover is Coverage.THIN and not found.confirmations,
+        (cover <= Coverage.THIN and not found.confirmations,
             ambiguous, 1.0, f"no second search confirmed the fit, and {lack}"),
         (posterior is None and found.out_of_time,
             ambiguous, 0.0, _NO_ESTIMATE),
-        (max(error if cover is Coverage.AMPLE else 2 * estimate.free_error, doubt) > USELESS_ERROR,
+        (max(error, doubt) > USELESS_ERROR or max(estimate.free_error, doubt) > _MOST_ERROR.get(cover, math.inf),
             ambiguous, max(doubt, estimate.free_error), _TOO_NOISY + because),
         (estimate.is_untied and error > accuracy,
             ambiguous, doubt, _UNTIED),

@@ -15,8 +15,6 @@ from wavemax_stream.shifts import spreads
 TABLE_COPIES, SMALL_TABLE = 4, 2**18
 # One row never determines a signal, and two leave it nearly free.
 LEAST_ROWS = 3
-# A sample is well heard if this share of the replica's energy passes over it.
-LEAST_HEARD = 0.3
 
 
 class CrossCells(Cells):
@@ -47,18 +45,7 @@ class CrossCells(Cells):
         # A chirp's nearby rows are all but copies of each other: only the edges of its band tell them apart.
         if 1 - widest_gap(dopplers) < spreads(grid.replica)[1]:
             return Gaps(severe="its Doppler rows lie close together against the replica's bandwidth")
-        if not self._hears_all(measured):
-            return Gaps(severe="its delays leave part of the window faint or unheard")
         return Gaps(slight="it has few Doppler rows" if len(dopplers) < AMPLE_LINES else None)
-
-    def _hears_all(self, measured: Flags) -> bool:
-        """Whether the replica passes over every sample, at enough delays to tie it to its neighbours."""
-        grid, power = self.grid, np.abs(self.grid.replica) ** 2
-        delays = grid.delays[self.unfolded(measured.astype(np.float64)).mean(axis=0) > 0.2]
-        size = grid.n if grid.periodic else grid.n + len(power)
-        delays = delays if grid.periodic else delays[(delays > -len(power)) & (delays < grid.n)]
-        heard = fft.irfft(fft.rfft(np.bincount(delays % size, minlength=size)) * fft.rfft(power, size), size)
-        return bool(heard[: grid.n].min() > LEAST_HEARD * power.sum())
 
     def receiver_shape(self, waveform: Complex) -> Real | float:
         """A fit takes in the noise inside the window, but filters also hear the time before and after it."""

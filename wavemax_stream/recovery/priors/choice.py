@@ -42,7 +42,9 @@ class Informed:
         solver, earlier, cost = self.solver, self.x.copy(), self.cost
         local = self._local or local
         if np.linalg.norm(self.x - local.x) > 2 * STALE * local.norm:
-            local = self._local = Linearised(local.job, local.view, local.fit, solver.operator.waveform(self.x))
+            local = self._local = Linearised(
+                local.job, local.view, local.fit, solver.operator.waveform(self.x)
+            )
         if isinstance(self.prior, TemplatePrior) and solver.prior:
             self.prior.learn(*self._pulls(self.prior.changes, solver.newton_point()))
         covariance = self.prior.covariance(self.x, self.error)

@@ -36,7 +36,10 @@ def radar_pulse(local: Linearised, error: float) -> tuple[Complex, Complex] | No
     waves = legendre.legvander(np.clip((2 * times - first - end + 1) / (end - first), -1.3, 1.3), DEGREE).T
     carrier = np.median(np.abs(top)) * np.exp(1j * np.linalg.lstsq(waves.T[first:end], phases)[0] @ waves)
     envelope = (x / carrier).real
-    rising, falling = _edge(envelope, first, end), _edge(envelope[::-1], len(x) - end, len(x) - first)[:, ::-1]
+    rising, falling = (
+        _edge(envelope, first, end),
+        _edge(envelope[::-1], len(x) - end, len(x) - first)[:, ::-1],
+    )
     soft, edges = carrier * rising[0] * falling[0], np.vstack([rising[1:], falling[1:]])
     if np.linalg.norm(soft - x) > (DRIFT + error) * local.norm:
         return None
@@ -73,7 +76,9 @@ def _fitted(local: Linearised, pulse: Complex, shapes: Complex) -> tuple[Complex
         slopes = np.array([residual(pulse * np.exp(1e-5 * shape)) - left for shape in shapes]) / 1e-5
         normal, squares = slopes @ slopes.T, float(left @ left)
         for _ in range(4):
-            step = np.linalg.solve(normal + damping * normal.diagonal().mean() * np.eye(len(normal)), slopes @ left)
+            step = np.linalg.solve(
+                normal + damping * normal.diagonal().mean() * np.eye(len(normal)), slopes @ left
+            )
             if (lower := residual(trial := pulse * np.exp(-step @ shapes))) @ lower < squares:
                 pulse, left, damping = trial, lower, damping / 10
                 break

@@ -13,7 +13,10 @@ from wavemax_stream.shifts import unseen_changes
 # The gain is a sum of cosines over the pulse. Bands of them start at these orders, with these first guesses
 # at each one's spread. The mean gain, and a shift in delay or Doppler, are all but free.
 ORDERS, FREE = (1, 3, 6, 11, 17, 25), 0.3
-LEVEL_SPREADS, PHASE_SPREADS = (0.03, 0.01, 0.005, 0.003, 0.003, 0.003), (0.03, 0.02, 0.02, 0.008, 0.003, 0.003)
+LEVEL_SPREADS, PHASE_SPREADS = (
+    (0.03, 0.01, 0.005, 0.003, 0.003, 0.003),
+    (0.03, 0.02, 0.02, 0.008, 0.003, 0.003),
+)
 # The first guess at the white part, against the pulse's norm. A guess counts as half an observation.
 WHITE = 0.01
 # A change is a fault if the data pull it this many times harder, in power, than noise would on average.
