@@ -100,7 +100,7 @@ def refined(job: Job, view: View, fit: Fit, basis: Complex | None) -> Fit:
         if fit.noise.deviance == math.inf:
             break
         waveform, settled = minimum(job, view, fit.waveform, basis, QUICK, fit.noise)
-        better = job.assess(_with_shared_errors(job, waveform, fit.noise), settled)
+        better = _without_shared_errors(job, job.assess(waveform, settled))
         # A trigger error is far from linear, so a whole step can overshoot.
         for share in (1 / 3, 1 / 10) if fit.noise.instrument and fit.noise.instrument.bends else ():
             if not (better.explains or better.noise.deviance < fit.noise.deviance):
@@ -113,13 +113,13 @@ def refined(job: Job, view: View, fit: Fit, basis: Complex | None) -> Fit:
     return fit
 
 
-def _with_shared_errors(job: Job, waveform: Complex, noise: Noise) -> Complex:
+def _without_shared_errors(job: Job, fit: Fit) -> Fit:
     """A gain or a delay that all rows share is the waveform's. A fit would take very long to move it there."""
-    if noise.instrument is None:
-        return waveform
-    if (late := noise.instrument.shared(TRIGGER)) and not job.limits:
-        waveform = job.grid.cells().delayed_copies(waveform, np.array([late]))[0]
-    return waveform * math.exp(noise.instrument.shared(GAIN) / job.grid.degree)
+    if (found := fit.noise.instrument) is None:
+        return fit
+    late, gain = 0.0 if job.limits else found.shared(TRIGGER), found.shared(GAIN)
+    waveform = job.grid.cells().delayed_copies(fit.waveform, np.array([late]))[0] if late else fit.waveform
+    return job.assess(waveform * math.exp(gain / job.grid.degree), fit.settled) if late or gain else fit
 
 
 def polished(job: Job, view: View, waveform: Complex, gain: float = QUICK) -> Fit:

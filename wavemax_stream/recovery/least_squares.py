@@ -175,7 +175,7 @@ class LeastSquares:
         x = point[PLACE]
         level = np.sqrt(self.operator.power(x) + self.floor) if self.floor else self.operator.power(x)
         residual = np.where((level < target) & (target <= clip), 0, level - target)
-        residual, value = eliminate(residual) if eliminate else (residual, 0.0)
+        residual, value = eliminate(residual, holds_means=True) if eliminate else (residual, 0.0)
         pull = self.view.weights * residual
         value += float(np.vdot(pull, residual))
         gradient = self.operator.gradient(x, pull / (2 * level) if self.floor else pull)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
+from scipy.ndimage import maximum_filter
 from scipy.sparse.linalg import LinearOperator, cg
 
 from wavemax_stream.arrays import Complex, Real
@@ -149,6 +150,7 @@ class Linearised:
             for way in (1, -1)
         ]
         bias = solve(self._pull(self._weighted(sum(raised, 0 * self.level) / max(len(raised), 1))))
+        bias *= min(1, math.sqrt(np.sum(rows**2) / (bias @ bias + 1e-300)))
         systematic = np.vstack([solve(self._pull(self._weights * left)), bias, self._systematic(solve)])
         energy = float(np.sum(rows**2)) / self.norm**2
         return Posterior(self._samples(draws), energy, self._samples(systematic), untied / self.norm)
@@ -203,7 +205,9 @@ class Linearised:
         )
         weakest /= np.linalg.norm(weakest)
         moved = self._response(weakest, 1e-7)
-        reach, is_untied = self._walk(weakest, float(np.vdot(moved, self._weighted(moved))), 1, self._solve)
+        curvature = float(np.vdot(moved, self._weighted(moved)))
+        reach, is_untied = self._walk(weakest, curvature, 1, self._solve)
+        ridge = max(reach**-2 / 4 - curvature, self.norm**-2)
         self._is_converged, rows = True, [reach * weakest]
         for _ in range(count):
             noise = rng.normal(size=self.level.shape) / np.sqrt(
@@ -215,9 +219,9 @@ class Linearised:
                 noise += made_up.oriented(
                     made_up.effect(np.where(self._eliminate.per_row, values, values[0]))
                 )
-            row = self._solve(self._pull(self._weighted(noise)), (2 * reach) ** -2)
+            row = self._solve(self._pull(self._weighted(noise)), ridge)
             rows.append((row - (row @ weakest) * weakest) / math.sqrt(count))
-        return np.array(rows), lambda pull: self._solve(pull, (2 * reach) ** -2), reach * is_untied
+        return np.array(rows), lambda pull: self._solve(pull, ridge), reach * is_untied
 
     def _solve(self, pull: Real, ridge: float, tolerance: float = TOLERANCE) -> Real:
         """(J^T W J + ridge)^-1 pull."""
@@ -248,15 +252,19 @@ class Linearised:
         as long as the step. The sum of squares then rises by a^2 curvature + a^4 |q - J c|^2 + a^2 |c|^2,
         and the walk ends where that is 1. The middle term is shared with the directions that are weaker.
         """
-        step, moved = 1e-3 * self.norm, self._response(direction, 1e-7)
-        if curvature < np.vdot(self._weights * moved, moved) / 10 - self.norm**-2 and self._eliminate:
-            # The instrument's errors move along, which this walk cannot follow. Their prior ends it.
-            return 1 / math.sqrt(curvature + self.norm**-2), False
+        step, slack = 1e-3 * self.norm, np.ones(1)
+        if self._eliminate:
+            moved = self._response(direction, 1e-7)
+            if curvature < np.vdot(self._weights * moved, moved) / 2:
+                # The instrument's errors move along, and their own curvature is not known here. So only a
+                # change that is large beside a cell's level counts.
+                near = maximum_filter(self.level, 5) * 0.3
+                slack = (1 + self._weights * near**2 * near.size) ** -0.5
         bend = (self._response(direction, 1e-3) + self._response(-direction, 1e-3)) / (2 * step)
         rest, turn = bend, 0.0
         for last in (False, False, True):
             square = curvature + turn + self.norm**-2
-            quartic = shares * max(float(np.vdot(rest, self._weighted(rest))), 0.0)
+            quartic = shares * max(float(np.vdot(rest * slack, self._weighted(rest * slack))), 0.0)
             reach = math.sqrt(2 / (square + math.sqrt(square**2 + 4 * quartic)))
             if last or reach**2 * curvature > 0.8:
                 break

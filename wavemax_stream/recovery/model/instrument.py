@@ -86,10 +86,12 @@ class Instrument:
         return float(self.spreads[self.terms.index(term)]) if term in self.terms else 0.0
 
     def shared(self, term: Term) -> float:
-        """The mean of the rows' errors. The cells cannot tell it from a change of the waveform."""
+        """The mean of the rows' errors, or zero if that is small beside its own uncertainty."""
         if self.rows is None or term not in self.terms:
             return 0.0
-        return float(self.value(term).sum() / max(self.rows[self.terms.index(term)], 1))
+        rows = max(float(self.rows[self.terms.index(term)]), 1)
+        mean = float(self.value(term).sum()) / rows
+        return mean if abs(mean) > self.spread(term) / math.sqrt(rows) / 2 else 0.0
 
     @property
     def bends(self) -> bool:
@@ -113,6 +115,10 @@ class Instrument:
             late = self.oriented(self.value(TRIGGER))
             power = power - sum(table * late ** (k + 1) for k, table in enumerate(self.by_delay))
         return np.asarray(power - self.offsets())
+
+    def log_slopes(self, level: Real) -> Real:
+        """The logarithm of how fast each cell rises with its corrected value, near this level."""
+        return np.asarray(self.oriented(self.value(GAIN)) + self.value(EXPONENT)[0, 0] * (1 + np.log(level)))
 
     def learnt(self, earlier: "Instrument | None", residual: Real, weights: Real) -> "Instrument | None":
         """Those of these terms that the cells show, with their values. `residual` is what `earlier` left."""
@@ -139,6 +145,13 @@ class Instrument:
                 rises[k] = np.vdot(values, pull[:, kept]) - np.vdot(
                     solved(rest, self.spreads)[0], pull[:, rest]
                 )
+            # A term that would need more than its bound is standing in for something else.
+            wild = np.zeros(len(kept), bool)
+            wild[kept] = (
+                np.sum(values**2, axis=0) / np.where(per_row, unknowns + 1e-9, 4 * len(values))[kept]
+                > self.spreads[kept] ** 2
+            )
+            rises[wild] = 0
             if np.all(rises > needed):
                 break
             # Shared terms can stand in for each other, so they go one at a time.
@@ -213,17 +226,28 @@ class Elimination:
         self.instrument = replace(instrument, slopes=slopes)
         self.weighted = slopes * instrument.oriented(weights)[:, None]
         self.per_row = np.array([term.per_row for term in instrument.terms])
-        self.normal = _Normal(
-            np.einsum("rac,rbc->rab", self.weighted, slopes), self.per_row, instrument.spreads
+        gram = np.einsum("rac,rbc->rab", self.weighted, slopes)
+        self.normal = _Normal(gram, self.per_row, instrument.spreads)
+        # The rows' mean error could drift far against the waveform, out of the range where the slopes hold.
+        # So a fit holds it, by a Lagrange multiplier.
+        shares = np.einsum("rkk->rk", gram) / (np.einsum("rkk->k", gram) + 1e-300)
+        self._means = shares * np.eye(len(self.per_row))[self.per_row, None]
+        moves = self.normal.solve(self._means)
+        self._holds = np.tensordot(
+            np.linalg.pinv(np.tensordot(self._means, moves, ((1, 2), (1, 2)))), moves, 1
         )
         # A shared term's prior is counted once, so each row carries its part.
         self._precision = instrument.spreads**-2.0 / np.where(self.per_row, 1, len(slopes))
 
-    def __call__(self, residual: Real, is_change: bool = False) -> tuple[Real, float]:
+    def __call__(
+        self, residual: Real, is_change: bool = False, holds_means: bool = False
+    ) -> tuple[Real, float]:
         """What is left of the fit less the cells, and the prior's penalty. A change starts from no errors."""
         instrument = self.instrument
         values = instrument.values * (not is_change)
         pull = np.einsum("rkc,rc->rk", self.weighted, instrument.oriented(residual))
         step = -self.normal.solve(pull + self._precision * values)
+        if holds_means:
+            step -= np.tensordot(np.tensordot(self._means, step, 2), self._holds, 1)
         penalty = float(np.sum(self._precision * (values + step) ** 2))
         return residual + instrument.oriented(instrument.effect(step)), penalty

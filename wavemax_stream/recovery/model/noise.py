@@ -183,7 +183,11 @@ def _learnt(target: Target, known: Noise, candidates: Instrument, fitted: Real) 
         residual = (instrument.corrected(target.power) if instrument else target.power) - fitted
     noise = replace(known, ignored=ignored, offset=offset, instrument=instrument, correlation=correlation)
     scores = float(noise.tally(target, fitted, law).scores.sum())
-    deviance = float(np.log(law.at(fitted)[shown]).sum()) + scores
+    # The correction scales the noise too. Left out, a higher gain would always look likelier.
+    scaling = (
+        2 * instrument.log_slopes(fitted + math.sqrt(law.constant)) if instrument and instrument.bends else 0
+    )
+    deviance = float((np.log(law.at(fitted)) + scaling)[shown].sum()) + scores
     # A fit takes up one variance for each real unknown, and so leaves less than the noise.
     left = max(1 - correlation * 2 * target.grid.n / max(np.count_nonzero(used), 1), 0.25)
     # Beside weights any larger than this, the prior on an instrument's errors would be lost in rounding.
