@@ -102,7 +102,11 @@ def report(case, found, show_all):
         f"checking takes {seconds[1] / seconds[0]:.2f} of the recovery's {seconds[0] / trials:.2f} s"
     )
     covered = {name: np.mean(np.array(errors[name]) <= np.add(spreads[name], 1e-9)) for name in errors}
-    for name in (name for name in errors if show_all or covered[name] < 0.9 or name in ("droop_db", "phase_error_rms_deg")):
+    for name in (
+        name
+        for name in errors
+        if show_all or covered[name] < 0.9 or name in ("droop_db", "phase_error_rms_deg")
+    ):
         print(
             f"  {name:<40} covered {covered[name]:6.1%}  worst error {max(errors[name]):.2g}  "
             f"median uncertainty {np.median(spreads[name]):.2g}"

@@ -30,8 +30,8 @@ from wavemax_stream.options import Options
 from wavemax_stream.recovery import warm_up
 from wavemax_stream.recovery.clock import Clock
 from wavemax_stream.recovery.job import Job
-from wavemax_stream.recovery.search.descent import Descent
 from wavemax_stream.recovery.model.target import Target
+from wavemax_stream.recovery.search.descent import Descent
 
 CHIRP = FrftGrid(N, QUARTER_TURN.angles, "chirp")
 ACCURACY = 1e-4

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
+from wavemax_stream.recovery.denoise import Estimate
 
 from benchmarks.trials import (
     DELAY_DOPPLER,
@@ -32,10 +33,9 @@ from benchmarks.trials import (
 from wavemax_stream import DelayDopplerGrid, Tracker, waveforms
 from wavemax_stream.arrays import Complex
 from wavemax_stream.recovery import least_squares, solving, target, tracking
-from wavemax_stream.recovery.denoise import Estimate
+from wavemax_stream.recovery.model.target import View
 from wavemax_stream.recovery.search import base, delay_doppler, dips, frft
 from wavemax_stream.recovery.search.descent import Descent
-from wavemax_stream.recovery.model.target import View
 from wavemax_stream.recovery.verdict import Coverage
 
 DEADLINE, FRAMES = 8.0, 30

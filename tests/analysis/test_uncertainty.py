@@ -6,6 +6,8 @@ from wavemax_stream.analysis import Checker, Figure, Limit, analyse
 from wavemax_stream.analysis.figures import Reading
 from wavemax_stream.grids.cross.operator import FilterBank
 from wavemax_stream.grids.operators import Operator
+from wavemax_stream.recovery.api import Reviewer
+from wavemax_stream.recovery.posterior import Linearised
 from wavemax_stream.waveforms import Receiver, add_noise, lfm, random_pulse, transmit
 
 N = 48
@@ -64,25 +66,36 @@ def test_a_banks_normal_matrix_is_that_of_finite_differences(axes):
     assert operator.normal_matrix(x, weights) == pytest.approx(expected, abs=1e-6 * expected.max())
 
 
-def test_solving_draw_by_draw_gives_what_the_normal_matrix_does(monkeypatch):
+@pytest.mark.parametrize("gain_scatter_db", [0.0, 0.1])
+def test_solving_draw_by_draw_gives_what_the_normal_matrix_does(monkeypatch, gain_scatter_db):
     pulse, grid = lfm(N), CrossGrid(lfm(N), dopplers=np.linspace(-0.4, 0.4, 17))
-    af = Receiver(floor_db=-50).measure(pulse, grid, 0)
-    dense = linearised.fit_errors(pulse, 0.1, grid, af, 4, np.random.default_rng(0))[1]
+    af = Receiver(floor_db=-50, gain_scatter_db=gain_scatter_db).measure(pulse, grid, 0)
+    dense = Reviewer().review(pulse, grid, af, 0.0).posterior.energy
     monkeypatch.setattr(FilterBank, "has_normal_matrix", False)
-    assert linearised.fit_errors(pulse, 0.1, grid, af, 4, np.random.default_rng(0))[1] == pytest.approx(
-        dense, rel=0.2
+    assert Reviewer().review(pulse, grid, af, 0.0).posterior.energy == pytest.approx(dense, rel=0.3)
+
+
+def test_a_stream_gets_a_new_posterior_only_for_another_pulse_or_another_noise(monkeypatch):
+    calls, grid, checker, posterior = [], DelayDopplerGrid(N), Checker(), Linearised.posterior
+    monkeypatch.setattr(
+        Linearised, "posterior", lambda *given, **named: calls.append(1) or posterior(*given, **named)
     )
-
-
-def test_a_stream_draws_anew_only_for_another_pulse_or_another_error(monkeypatch):
-    calls, grid, checker, fit_errors = [], DelayDopplerGrid(N), Checker(), linearised.fit_errors
-    monkeypatch.setattr(linearised, "fit_errors", lambda *given: calls.append(1) or fit_errors(*given))
+    code, other = (random_pulse("phase-coded", N, seed) for seed in (1, 2))
     counts = []
-    for pulse, error in ((lfm(N), 1e-3), (1j * lfm(N), 1.1e-3), (lfm(N, 0.2), 1e-3), (lfm(N), 1e-2)):
-        af = add_noise(grid.ambiguity(pulse), 60, 0)
-        checker.check(Recovery(pulse, Status.RECOVERED, 1e-3, error), grid, af)
+    for draw, (pulse, snr) in enumerate(((code, 60), (1j * code, 60), (other, 60), (code, 60), (code, 40))):
+        checker.check(
+            Recovery(pulse, Status.RECOVERED, 1e-3, 1e-2), grid, add_noise(grid.ambiguity(pulse), snr, draw)
+        )
         counts.append(len(calls))
-    assert counts == [1, 1, 2, 3]
+    assert counts == [1, 1, 2, 2, 3]
+
+
+def test_one_checker_serves_pulses_of_several_lengths():
+    checker = Checker(limits=["droop_db=-1:1"])
+    for n in (48, 64, 48):
+        grid = CrossGrid(lfm(n))
+        af = Receiver(floor_db=-60).measure(lfm(n), grid, n)
+        assert checker.check(recover(af, grid), grid, af).verdict == "pass"
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def power(operator, x):
 def test_compiled_model_gives_the_grids_af(grid):
     view, x = whole_view(grid, noise(grid.n))
     assert view.weights.sum() > 0
-    assert np.abs(view.residual(x)[view.weights > 0]).max() < 1e-12
+    assert np.abs((view.operator.power(x) - view.power)[view.weights > 0]).max() < 1e-12
 
 
 @pytest.mark.parametrize("grid", GRIDS)

@@ -10,10 +10,10 @@ from wavemax_stream.recovery.clock import Clock
 from wavemax_stream.recovery.job import Job
 from wavemax_stream.recovery.least_squares import LeastSquares, Prior
 from wavemax_stream.recovery.model.noise import Noise
+from wavemax_stream.recovery.model.target import Target
 from wavemax_stream.recovery.search import search_for
 from wavemax_stream.recovery.search.descent import Descent
 from wavemax_stream.recovery.search.spectral import spectral_start
-from wavemax_stream.recovery.model.target import Target
 
 GRIDS = [FrftGrid(8, np.arange(9) * np.pi / 9), DelayDopplerGrid(8)]
 

@@ -18,7 +18,7 @@ def check(pulse, grid, bar, af=None, **keywords):
     result = recover(grid.ambiguity(pulse) if af is None else af, grid, **keywords)
     error = relative_error(pulse, result.waveform, grid)
     assert (result.status, error < bar) == ("recovered", True), error
-    assert error < 10 * result.error_estimate
+    assert error < 4 * result.error_estimate
     return result
 
 
@@ -57,7 +57,7 @@ def test_a_pulse_that_fills_the_window_and_is_nearly_symmetric():
 @pytest.mark.parametrize("seed", range(12))
 def test_partly_mirrored_ripple_is_not_passed_off_as_receiver_noise(seed):
     ripple = 1 + 0.005 * np.random.default_rng(seed).normal(size=(N, 2)) @ [1, 1j]
-    assert check(waveforms.lfm(N, 0.3, 1) * ripple, DELAY_DOPPLER, 1e-4).noise is None
+    assert "as the accuracy needs" in check(waveforms.lfm(N, 0.3, 1) * ripple, DELAY_DOPPLER, 1e-4).grounds
 
 
 @pytest.mark.parametrize(("family", "seed"), [("lfm", 60010), ("lfm", 60016), ("nlfm", 60013)])
@@ -159,7 +159,7 @@ def test_a_spent_deadline_still_gives_a_waveform(grid):
 
 @both_grids
 def test_a_deadline_in_the_first_polish_gives_the_rough_waveform(grid, monkeypatch):
-    def out_of_time(*_):
+    def out_of_time(*_, **__):
         raise OutOfTimeError
 
     monkeypatch.setattr(LeastSquares, "run", out_of_time)
@@ -195,6 +195,8 @@ AF = FRFT.ambiguity(SMOOTH)
         (AF, {"bandwidth": 2}, "fraction of the sample rate"),
         (AF, {"duration": np.nan}, "fraction of the window"),
         (AF, {"deadline": -1}, "seconds"),
+        (AF, {"tolerance_db": -1}, "decibels"),
+        (AF, {"iq_error": np.nan}, "relative error"),
         (AF, {"seed": 1.5}, "whole number"),
         (AF, {"start": np.zeros(N)}, "all zeros"),
         (AF, {"reference": np.ones(3)}, "64 samples"),

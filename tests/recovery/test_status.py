@@ -76,7 +76,8 @@ def test_an_af_spliced_from_two_pulses_is_unconverged(grid):
     af, half = grid.ambiguity(SMOOTH), grid.shape[0] // 2
     af[half:] = grid.ambiguity(waveforms.smooth(N, 2001))[half:]
     result = recover(af, grid)
-    assert (result.status, "but no better" in result.reason) == ("unconverged", True)
+    assert result.status == "unconverged"
+    assert re.search("but no better|not symmetric", result.reason)
 
 
 @both_grids
@@ -105,9 +106,9 @@ def test_a_subclass_of_a_built_in_grid_gets_that_grids_search():
 
 @pytest.mark.parametrize(("error", "status"), [(0.5, "recovered"), (0.7, "ambiguous")])
 def test_an_error_that_grows_after_the_verdict_is_held_to_the_same_limit(error, status):
-    assert verdict.followed(None, error).status == status
-    widened = verdict.with_error(verdict.followed(None, 0.1), error)
-    assert (widened.status, widened.error) == (status, error)
+    assert verdict.followed(Estimate(None, None, error), 0.0).status == status
+    widened = verdict.followed(Estimate(None, None, 0.1), widening=error / 0.1)
+    assert (widened.status, widened.estimate.error) == (status, pytest.approx(error))
 
 
 def test_a_worse_fit_of_another_waveform_confirms_nothing(monkeypatch):
@@ -122,6 +123,6 @@ def test_a_worse_fit_of_another_waveform_confirms_nothing(monkeypatch):
         return search.job.assess(waveforms.lfm(32))._replace(surplus=0.5)
 
     monkeypatch.setattr(Search, "find", astray)
-    monkeypatch.setattr(solving, "denoised", lambda job, view, fit, *_: Estimate(fit, 1e-5))
+    monkeypatch.setattr(solving, "likeliest", lambda job, view, fit: fit)
     result = recover(af, grid)
     assert (result.status, result.reason[:26]) == ("ambiguous", "no second search confirmed")

@@ -112,7 +112,9 @@ def analyse(
     if error and grid is not None and af is not None:
         plausible = (errors or PlausibleErrors()).measured(pulse, error, grid, af)
     symmetry = symmetry or (Symmetry.PHASE if grid is None else grid.symmetry)
-    return analysed(plausible or blind(pulse, error), intended, symmetry, sample_rate, between_samples)
+    return analysed(
+        plausible or blind(pulse, error, symmetry), intended, symmetry, sample_rate, between_samples
+    )
 
 
 def analysed(
@@ -164,7 +166,7 @@ def _variants(pulses: Complex, symmetry: Symmetry) -> list[Complex]:
         return copies
     # Half a sample's delay makes hard edges ring, and so changes the AF's cut at zero delay.
     before, after = (np.abs(np.fft.rfft(np.abs(x) ** 2)) for x in (pulses[0], delayed(pulses[0], 0.5)))
-    if np.linalg.norm(after - before) > 30 * np.linalg.norm(before) * np.linalg.norm(copies[0] - pulses[0]):
+    if np.linalg.norm(after - before) > 4 * np.linalg.norm(before) * np.linalg.norm(copies[0] - pulses[0]):
         return copies
     # Nor do the samples say on which side of the band's edge their highest frequencies lie.
     return [

@@ -61,9 +61,9 @@ class Bench:
     def _in_window(self, rows: Rows) -> Complex:
         """The copies, falling between the samples as the intended pulse does.
 
-        Where the grid does not show a delay, the place in the window was only the solver's choice.
+        On a cyclic grid they take its place too, since the window's ends were only the solver's choice.
         """
-        if self._symmetry is not Symmetry.PHASE:
+        if self._symmetry is Symmetry.CYCLIC:
             return self.laid[rows]
         if self._placement is None or self._placement.delay == round(self._placement.delay):
             return self._pulses[rows]

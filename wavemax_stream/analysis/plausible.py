@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from wavemax_stream.alignment import rough_distance
 from wavemax_stream.arrays import Complex, white_rows
-from wavemax_stream.grids import Grid
+from wavemax_stream.grids import Grid, Symmetry
+from wavemax_stream.sample_noise import sample_noise
 from wavemax_stream.shifts import slow_gains, unseen_changes
 
 if TYPE_CHECKING:
@@ -62,12 +63,15 @@ class PlausibleErrors:
         return Plausible(fit, _faults(fit, rows), math.sqrt(posterior.energy + found.in_samples))
 
 
-def blind(pulse: Complex, error: float, tolerance_db: float = 0.0) -> Plausible:
+def blind(pulse: Complex, error: float, symmetry: Symmetry, tolerance_db: float = 0.0) -> Plausible:
     """With no AF to look at, all of the error may be white, and all of it may be slow."""
     rng, count = _rng(pulse), _count(pulse)
     if not (error or tolerance_db):
         return Plausible(pulse, np.empty((0, len(pulse)), np.complex128))
-    rows = error * (white_rows((count, len(pulse)), rng) + _slow(pulse, count, rng))
+    # Through a filter bank, the part that shows in the dead time as well is known to be white.
+    white = sample_noise(pulse, pulse[None][:0], False) if symmetry is Symmetry.PHASE else None
+    slow = math.sqrt(max(error**2 - (white.heard if white else 0), error**2 / 25))
+    rows = error * white_rows((count, len(pulse)), rng) + slow * _slow(pulse, count, rng)
     # The tolerance bounds a tilt of the power from end to end, once in the rows' gains and once in the replica.
     tilt = tolerance_db * math.log(10) / 10 / 2 * math.sqrt(2) / 4
     return Plausible(

@@ -135,14 +135,14 @@ class Checker:
             return Check(None, dict.fromkeys(self.limits, State.UNKNOWN), "unusable", reason)
         symmetry = symmetry or (Symmetry.WINDOWED if grid is None else grid.symmetry)
         pulse = unit(result.waveform, "the waveform", None if grid is None else grid.n)
-        for plausible in self._plausible(pulse, result, grid, af):
+        for plausible in self._plausible(pulse, result, grid, af, symmetry):
             check = self._judged(analysed(plausible, meant, symmetry, rate), str(result.status), pulse)
             if check.verdict is State.FAIL:
                 break
         return check
 
     def _plausible(
-        self, pulse: Complex, result: Outcome, grid: Grid | None, af: ArrayLike | None
+        self, pulse: Complex, result: Outcome, grid: Grid | None, af: ArrayLike | None, symmetry: Symmetry
     ) -> Iterator[Plausible]:
         """What the check may rest on. The first that fails decides, or else the last."""
         stated = result.error_estimate or 0.0
@@ -161,7 +161,7 @@ class Checker:
             yield Plausible(same_way, alone.errors * min(error / (alone.error or 1.0), 1.0), stated)
         elif not alone or is_mean or alone.error > 2 * error:
             # The AF at hand may be a thinned copy of the one that was solved.
-            yield blind(pulse, error, tolerance_db)
+            yield blind(pulse, error, symmetry, tolerance_db)
 
     def _judged(self, figures: Analysis, status: str, pulse: Complex) -> Check:
         states = {limit: limit.judge(figures[limit.name]) for limit in self.limits}

@@ -64,8 +64,7 @@ class Estimate(NamedTuple):
 
     @property
     def error(self) -> float:
-        # A fit under a prior has come to its own minimum, so the first two rows do not count.
-        systematic = float(np.sum(np.abs(self.posterior.systematic[2:]) ** 2)) if self.posterior else 0.0
+        systematic = self.posterior.calibration_energy if self.posterior else 0.0
         return min(max(math.sqrt(self.informed_error**2 + systematic), self.least), self.free_error)
 
     @property

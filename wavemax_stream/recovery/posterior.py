@@ -32,6 +32,11 @@ DRAWS = 48
 SMALL_BANK = 256
 # Conjugate gradients end at this relative residual, or after this many steps.
 TOLERANCE, STEPS = 0.002, 100
+# A walk that gets this share of its rise from the curvature alone has met no wall.
+LINEAR = 0.8
+
+# (J^T W J + ridge)^-1 times a pull.
+Solve = Callable[[Real, Real | float], Real]
 
 
 class Posterior(NamedTuple):
@@ -47,6 +52,11 @@ class Posterior(NamedTuple):
     @property
     def systematic_energy(self) -> float:
         return float(np.vdot(self.systematic, self.systematic).real)
+
+    @property
+    def calibration_energy(self) -> float:
+        """The part of that which is the same in every frame, and which no prior takes away."""
+        return float(np.vdot(self.systematic[2:], self.systematic[2:]).real)
 
     def scaled(self, factor: float) -> "Posterior":
         """For a frame whose noise is so many times as strong."""
@@ -102,9 +112,9 @@ class Linearised:
         """J^T times a table of cells."""
         return self.operator.gradient(self.x, weighted).view(np.float64)
 
-    def _response(self, change: Real, size: float) -> Real:
-        """How the cells change for a step of this relative size along `change`, scaled to the whole change."""
-        step = size * self.norm / (float(np.linalg.norm(change)) or 1.0)
+    def _response(self, change: Real, size: float | None = None) -> Real:
+        """How the cells change. With a `size`, a step of that relative size is scaled to the whole change."""
+        step = size * self.norm / (float(np.linalg.norm(change)) or 1.0) if size else 1.0
         moved = self.x + step * np.ascontiguousarray(change).view(np.complex128)
         return (self.operator.power(moved) - self.level) / step
 
@@ -137,46 +147,48 @@ class Linearised:
         found = self._by_solves(solves) if prefers_solves or not self.has_matrix else None
         if found is None or (self.has_matrix and not self._is_converged):
             found = self._by_matrix()
-        rows, solve, untied = found
+        rows, solve, ridge = found
+        # Parts of the pulse are turned at random, which brings out one that nothing ties to the rest.
+        turned = self.operator.unknowns(1j * self.waveform * self.job.rng.normal(size=len(self.waveform)))
+        direction, reach, _, is_untied = self._weakest(turned.view(np.float64), solve)
+        if is_untied:
+            rows = np.vstack([rows - np.outer(rows @ direction, direction), reach * direction])
+        draws = self.job.rng.normal(size=(DRAWS if len(rows) > 8 else len(rows), len(rows))) @ rows
+        energy = float(np.sum(rows**2))
         # The fit may have stopped short of the minimum. One Newton step says by how much.
         left = self._eliminate(self._residual)[0] if self._eliminate else self._residual
-        draws = self.job.rng.normal(size=(DRAWS if len(rows) > 8 else len(rows), len(rows))) @ rows
         # Errors of either sign raise the cells a little, and a fit shrinks to make room for that (Box, 1971).
-        sizes = np.linalg.norm(draws[:4], axis=1) / self.norm
-        raised = [
-            self._response(way * draw, size)
-            for draw, size in zip(draws, sizes, strict=False)
-            if size
-            for way in (1, -1)
-        ]
-        bias = solve(self._pull(self._weighted(sum(raised, 0 * self.level) / max(len(raised), 1))))
-        bias *= min(1, math.sqrt(np.sum(rows**2) / (bias @ bias + 1e-300)))
-        systematic = np.vstack([solve(self._pull(self._weights * left)), bias, self._systematic(solve)])
-        energy = float(np.sum(rows**2)) / self.norm**2
-        return Posterior(self._samples(draws), energy, self._samples(systematic), untied / self.norm)
+        raised = sum(self._response(way * draw) for draw in draws[:4] for way in (1, -1)) / (
+            2 * len(draws[:4])
+        )
+        tilts, gains = self._calibration()
+        pulls = (self._weights * left, *map(self._weighted, (raised, *tilts)))
+        moves = np.array([solve(self._pull(pull), ridge) for pull in pulls])
+        moves[1] *= min(1, math.sqrt(energy / (moves[1] @ moves[1] + 1e-300)))
+        systematic = self._samples(np.vstack([moves, gains]))
+        return Posterior(
+            self._samples(draws), energy / self.norm**2, systematic, is_untied * reach / self.norm
+        )
 
     def _samples(self, rows: Real) -> Complex:
         samples = [self.operator.waveform(row) for row in (rows / self.norm).view(np.complex128)]
         return np.reshape(samples, (len(rows), self.job.grid.n))
 
-    def _systematic(self, solve: Callable[[Real], Real]) -> Real:
-        """Errors that a fit can take in without a trace: slow changes of gain over the rows and the pulse.
+    def _calibration(self) -> tuple[list[Real], Real]:
+        """Errors that a fit takes in without a trace: slow changes of gain over the rows, and over the pulse.
 
-        A stated tolerance is a 95% bound on each, from end to end. So is twice what a fit leaves unexplained.
+        A stated tolerance is a 95% bound on each, from end to end. So is four times what a fit leaves.
         """
-        spread = math.hypot(self.job.options.tolerance_db * NEPERS_PER_DB / 2, 2 * self.fit.leftover)
-        if not spread:
-            return np.zeros((0, 2 * len(self.x)))
-        over_rows = [self.view.part(shape) * self.level for shape in self.job.grid.cells().row_shapes()]
-        rows = [solve(self._pull(self._weighted(cells))) for cells in over_rows]
-        # An error in the replica's envelope is one in the waveform's. Amplitudes change half as much as powers.
-        over_pulse = self.operator.unknowns(slow_gains(self.waveform, 2) / 4)
-        if self.fit.leftover:
-            over_pulse = np.vstack([over_pulse, 2j * self.fit.leftover / spread * over_pulse])
-        return spread * self.seen(np.vstack([*rows, np.ascontiguousarray(over_pulse).view(np.float64)]))
+        leftover = self.fit.leftover
+        if not (spread := math.hypot(self.job.options.tolerance_db * NEPERS_PER_DB / 2, 2 * leftover)):
+            return [], np.zeros((0, 2 * len(self.x)))
+        tilts = [spread * self.view.part(shape) * self.level for shape in self.job.grid.cells().row_shapes()]
+        # An error in the replica's envelope is one in the waveform's. An amplitude changes half as much.
+        gains = self.operator.unknowns(slow_gains(self.waveform, 2) / 4)
+        return tilts, self.seen(np.vstack([spread * gains, 2j * leftover * gains]).view(np.float64))
 
-    def _by_matrix(self) -> tuple[Real, Callable[[Real], Real], float]:
-        """Rows whose products sum to the covariance, the covariance as a function, and the untied size."""
+    def _by_matrix(self) -> tuple[Real, Solve, Real | float]:
+        """Rows whose products sum to the covariance, a solver, and the ridge that gives that covariance."""
         self.job.clock.check()
         stiff, allowed = self.matrix.diagonal().max(), self.seen(np.eye(len(self.matrix)))
         held = self.seen(self.seen(self.matrix).T) + stiff * (np.eye(len(allowed)) - allowed)
@@ -184,35 +196,30 @@ class Linearised:
         # A curvature as small as the rounding of the largest is no evidence of any.
         curvatures, directions = np.maximum(curvatures - 1e-14 * curvatures[-1], 0), self.seen(directions.T)
 
-        def solve(pull: Real, ridge: float | Real) -> Real:
+        def solve(pull: Real, ridge: Real | float) -> Real:
             return np.asarray((directions @ pull / (curvatures + ridge)) @ directions)
 
-        limits, untied, rank = np.full(len(curvatures), self.norm), 0.0, 0
+        # Each walk stands for the directions up to twice its rank.
+        limits, rank = np.full(len(curvatures), self.norm), 0
         while rank < len(curvatures):
-            reach, is_untied = self._walk(directions[rank], curvatures[rank], rank + 1, solve)
-            if reach**2 * curvatures[rank] > 0.8:
+            reach = self._walk(directions[rank], curvatures[rank], rank + 1, solve)[0]
+            if reach**2 * curvatures[rank] > LINEAR:
                 break
-            limits[rank:], untied = reach, max(untied, reach * is_untied)
-            rank = max(rank + 1, 2 * rank)
+            limits[rank:], rank = reach, max(rank + 1, 2 * rank)
         ridges = np.maximum(limits**-2.0 - curvatures, 0)
-        return directions / np.sqrt(curvatures + ridges)[:, None], lambda pull: solve(pull, ridges), untied
+        return directions / np.sqrt(curvatures + ridges)[:, None], solve, ridges
 
-    def _by_solves(self, count: int) -> tuple[Real, Callable[[Real], Real], float]:
-        """As `_by_matrix`, from fits to made-up noise. Inverse iteration finds the weakest direction."""
-        rng, size = self.job.rng, 2 * len(self.x)
-        weakest = self._solve(
-            self.seen(rng.normal(size=size)), self.norm**-2, 10 * TOLERANCE / math.sqrt(size)
+    def _by_solves(self, count: int) -> tuple[Real, Solve, Real | float]:
+        """As `_by_matrix`, from fits to made-up noise."""
+        rng, spreads = self.job.rng, np.where(self._weights > 0, self._weights, np.inf) ** -0.5
+        weakest, reach, curvature, _ = self._weakest(rng.normal(size=2 * len(self.x)), self._solve)
+        self._is_converged, rows, ridge = (
+            True,
+            [reach * weakest],
+            max(reach**-2 / 4 - curvature, self.norm**-2),
         )
-        weakest /= np.linalg.norm(weakest)
-        moved = self._response(weakest, 1e-7)
-        curvature = float(np.vdot(moved, self._weighted(moved)))
-        reach, is_untied = self._walk(weakest, curvature, 1, self._solve)
-        ridge = max(reach**-2 / 4 - curvature, self.norm**-2)
-        self._is_converged, rows = True, [reach * weakest]
         for _ in range(count):
-            noise = rng.normal(size=self.level.shape) / np.sqrt(
-                np.where(self._weights > 0, self._weights, np.inf)
-            )
+            noise = spreads * rng.normal(size=spreads.shape)
             if self._eliminate:
                 made_up = self._eliminate.instrument
                 values = rng.normal(size=made_up.values.shape) * made_up.spreads
@@ -221,9 +228,18 @@ class Linearised:
                 )
             row = self._solve(self._pull(self._weighted(noise)), ridge)
             rows.append((row - (row @ weakest) * weakest) / math.sqrt(count))
-        return np.array(rows), lambda pull: self._solve(pull, ridge), reach * is_untied
+        return np.array(rows), self._solve, ridge
 
-    def _solve(self, pull: Real, ridge: float, tolerance: float = TOLERANCE) -> Real:
+    def _weakest(self, start: Real, solve: Solve) -> tuple[Real, float, float, bool]:
+        """One step of inverse iteration: a unit direction, its reach and curvature, and whether it is untied."""
+        direction = solve(self.seen(start), self.norm**-2)
+        direction /= np.linalg.norm(direction) or 1.0
+        moved = self._response(direction, 1e-7)
+        curvature = float(np.vdot(moved, self._weighted(moved)))
+        reach, is_untied = self._walk(direction, curvature, 1, solve)
+        return direction, reach, curvature, is_untied
+
+    def _solve(self, pull: Real, ridge: Real | float) -> Real:
         """(J^T W J + ridge)^-1 pull."""
 
         def curved(change: Real) -> Real:
@@ -238,14 +254,12 @@ class Linearised:
         harder = 3 if self._eliminate else 1
         matrix, inverse = (LinearOperator((len(pull),) * 2, f, dtype=float) for f in (curved, preconditioned))
         change, missed = cg(
-            matrix, self.seen(pull), rtol=tolerance / harder, maxiter=STEPS * harder, M=inverse
+            matrix, self.seen(pull), rtol=TOLERANCE / harder, maxiter=STEPS * harder, M=inverse
         )
         self._is_converged &= not missed
         return np.asarray(change)
 
-    def _walk(
-        self, direction: Real, curvature: float, shares: int, solve: Callable[[Real, float], Real]
-    ) -> tuple[float, bool]:
+    def _walk(self, direction: Real, curvature: float, shares: int, solve: Solve) -> tuple[float, bool]:
         """How far the fit holds along a unit direction, and whether only the valley's bend ends it there.
 
         A step a changes the cells by a J v + a^2 q. A correction a^2 c takes up part of q, and may be about
@@ -266,7 +280,7 @@ class Linearised:
             square = curvature + turn + self.norm**-2
             quartic = shares * max(float(np.vdot(rest * slack, self._weighted(rest * slack))), 0.0)
             reach = math.sqrt(2 / (square + math.sqrt(square**2 + 4 * quartic)))
-            if last or reach**2 * curvature > 0.8:
+            if last or reach**2 * curvature > LINEAR:
                 break
             correction = solve(self._pull(self._weighted(bend)), reach**-2)
             moved = (self._response(correction, 1e-5) - self._response(-correction, 1e-5)) / 2

@@ -60,7 +60,7 @@ class Sensitivity:
             return min(1.0, self.condition * max(misfit, 1e-16))
         ratio, aliased = self._shape(waveform)
         share = AT_A_MINIMUM if settled and aliased and misfit <= ALIASING else 1.0
-        return min(1.0, share * ratio * math.sqrt(max(misfit, 1e-16)))
+        return min(1.0, ratio * math.sqrt(max(share**2 * misfit, ROUNDING_MISFIT)))
 
     def learn(self, moved: float, before: float, after: float) -> None:
         """A fit moved by this share of its norm while its misfit fell from `before` to `after`."""

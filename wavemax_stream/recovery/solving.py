@@ -199,7 +199,9 @@ def _cross_checked(job: Job, search: Search[Any], fit: Fit, given: Given, stayed
     # Measurements that miss the sense of a chirp are too common to leave to chance.
     if cover is not Coverage.AMPLE and (mirrored := job.assess(best.fit.waveform.conj())).explains:
         twins.append(bare(job, mirrored))
-    compared += [(_lead(job, best, twin) < RIVAL_VARIANCES, _apart(job, best, twin)) for twin in twins]
+    # A twin within the posterior's own spread lies in the same flat valley, and is counted there.
+    others = [(twin, apart) for twin in twins if (apart := _apart(job, best, twin)) > best.free_error]
+    compared += [(_lead(job, best, twin) < RIVAL_VARIANCES, apart) for twin, apart in others]
     doubt = max((apart for is_equal, apart in compared if is_equal), default=0.0)
     # A twin that there was no time for may be the better fit.
     least = max([best.least, *(job.distance(fit.waveform, start) / 2 for start in untried)])

@@ -78,14 +78,16 @@ class Informed:
 
         A tight prior magnifies any shortfall of the fit, so `x` must be its Newton point.
         """
-        changes, usual = self._watched
+        changes, usual, first = self._watched
         scores = (changes @ self._force(x)) ** 2 / usual
-        return bool(scores.max() > chdtri(1, 10 * FALSE_ALARM / len(scores)) or scores.mean() > 2)
+        return bool(scores.max() > chdtri(1, 10 * FALSE_ALARM / len(scores)) or scores.mean() > 1.7 * first)
 
     @cached_property
-    def _watched(self) -> tuple[Real, Real]:
-        changes = changes_of(self.solver.operator, self.waveform(self.x))[0]
-        return changes, self._pulls(changes, self.x)[1]
+    def _watched(self) -> tuple[Real, Real, float]:
+        """The changes that would be faults, the variance of the pull along each, and the usual mean score."""
+        changes, groups = changes_of(self.solver.operator, self.waveform(self.x))
+        pulls, usual = self._pulls(changes := changes[groups > 0], self.solver.newton_point())
+        return changes, usual, max(float(np.mean(pulls**2 / usual)), 1.0)
 
     def _force(self, x: Complex) -> Real:
         assert self.solver.prior is not None

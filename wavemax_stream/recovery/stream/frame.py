@@ -22,6 +22,8 @@ from wavemax_stream.result import Status, Step
 # A mean can show a wrong basin that single frames hid, so it gets a search. The mean of two different
 # pulses is not an AF, so that search is short.
 ATTEMPTS_ON_A_MEAN = 2
+# After this many odd frames in a row, the pulse has changed for good and the next one begins a new mean.
+MOST_ODD_FRAMES = 2
 
 
 class Frame:
@@ -51,7 +53,7 @@ class Frame:
         return None if self._clock.can_begin else "time ran out before the frame could be studied"
 
     def _integrated(self, target: Target, pulse: Pulse, alone: Verdict) -> tuple[Job, Verdict] | None:
-        """The result for the mean, unless the frame is odd. A second odd frame in a row begins a new mean."""
+        """The result for the mean, unless the frame is odd."""
         integral, entries = pulse.integral, _without_spurs(target)
         if integral and integral.most == self._options.integrate:
             if integral.admits(alone.estimate, target.unit, target.grid):
@@ -69,8 +71,8 @@ class Frame:
                     integral.track, integral.waveform = track, verdict.estimate.waveform * mean.unit
                     integral.studied, self.frames = integral.studied if track is last else frames, frames
                     return job, verdict
-            elif not integral.odd_frames:
-                integral.odd_frames = 1
+            elif integral.odd_frames < MOST_ODD_FRAMES:
+                integral.odd_frames += 1
                 return None
         pulse.integral = Integral(entries, self._options.integrate, alone.estimate, target.unit)
         return None

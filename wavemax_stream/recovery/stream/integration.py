@@ -27,6 +27,7 @@ class Integral:
         self.studied = 0  # how many frames were averaged when that track's noise was learnt
         self.odd_frames = 0  # how many in a row did not belong
         self.waveform = first.waveform * unit  # the mean's, in the measurement's units
+        self._noise = 0.0  # the mean energy of a single frame's error
         self._block_size = math.ceil(most / max(LEAST_BLOCKS, MOST_BYTES // (2 * af.nbytes)))
         self._blocks: deque[tuple[Real, int]] = deque()  # the sums and counts of entries, and how many frames
         self._total = np.zeros((2, *af.shape))
@@ -47,16 +48,16 @@ class Integral:
         if not 1 / LEVEL_CHANGE < gain < LEVEL_CHANGE:
             return False
         mean: Complex = aligned(self.waveform / norm, alone.waveform, grid, alone.free_error, is_near=True)
-        draws = alone.posterior.draws if alone.posterior else np.empty((0, grid.n))
-        rest = alone.free_error**2 - (alone.posterior.systematic_energy if alone.posterior else 0)
-        noise: float | Complex = rest
-        if alone.posterior and len(draws) >= 8:
-            rest = max(rest - alone.posterior.energy, 0)
-            noise = draws + math.sqrt(rest) * white_rows(draws.shape, np.random.default_rng(0))
+        posterior = alone.posterior
+        energy = alone.free_error**2 - (posterior.calibration_energy if posterior else 0.0)
+        # One frame's reading of its noise is rough, so it counts as no less than the mean of the earlier ones.
+        usual, self._noise = max(energy, self._noise), self._noise + (energy - self._noise) / self.frames
         share = 1 + 1 / self.frames
-        return bool(
-            mismatch(alone.waveform, mean, noise * (math.sqrt(share) if np.ndim(noise) else share)) <= 1
-        )
+        if posterior is None or len(posterior.draws) < 8:
+            return bool(mismatch(alone.waveform, mean, share * usual) <= 1)
+        white = white_rows(posterior.draws.shape, np.random.default_rng(0))
+        noise = posterior.draws + math.sqrt(max(usual - posterior.energy, usual / 4)) * white
+        return bool(mismatch(alone.waveform, mean, math.sqrt(share) * noise) <= 1)
 
     def add(self, af: Real) -> None:
         measured = ~np.isnan(af)
