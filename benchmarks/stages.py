@@ -11,7 +11,6 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
-from wavemax_stream.recovery.denoise import Estimate
 
 from benchmarks.trials import (
     DELAY_DOPPLER,
@@ -32,10 +31,12 @@ from benchmarks.trials import (
 )
 from wavemax_stream import DelayDopplerGrid, Tracker, waveforms
 from wavemax_stream.arrays import Complex
-from wavemax_stream.recovery import least_squares, solving, target, tracking
+from wavemax_stream.recovery import least_squares, rivals
+from wavemax_stream.recovery.model import target
 from wavemax_stream.recovery.model.target import View
 from wavemax_stream.recovery.search import base, delay_doppler, dips, frft
 from wavemax_stream.recovery.search.descent import Descent
+from wavemax_stream.recovery.stream import tracking
 from wavemax_stream.recovery.verdict import Coverage
 
 DEADLINE, FRAMES = 8.0, 30
@@ -82,10 +83,10 @@ STAGES = (
     Stage("wider window", "full codes", patch.object(PLANE, "_widened", lambda self, length: length)),
     Stage("fraction of a sample", "precise plane", patch.object(PLANE, "_on_the_samples", _unchanged(1))),
     Stage("own length", "noisy plane", patch.object(PLANE, "_own_size", lambda self, waveform: self.n)),
-    Stage("prior", "noisy", patch.object(solving, "denoised", lambda *given: Estimate(given[2], 0.05))),
+    Stage("prior", "noisy", patch.object(rivals, "under_a_prior", _unchanged(0))),
     Stage("single precision", "noisy", patch.object(target, "SINGLE_PRECISION", np.inf)),
     Stage("old normal matrices", "noisy", patch.object(least_squares, "STALE", 0)),
-    Stage("cross-checks", "thin", patch.object(solving, "coverage", lambda *_: (Coverage.AMPLE, ""))),
+    Stage("cross-checks", "thin", patch.object(rivals, "coverage", lambda *_: (Coverage.AMPLE, ""))),
     Stage("repeated move", "drifting", patch.object(tracking, "LONGEST_LEAP", 0)),
     Stage("damping", "noisy streams", patch.object(tracking, "NOISY_DAMPING", (0, 0))),
 )

@@ -5,7 +5,7 @@ import pytest
 
 from tests.recovery.test_recover import DELAY_DOPPLER, FRFT, SMOOTH, N, both_grids, check
 from wavemax_stream import DelayDopplerGrid, FrftGrid, recover, relative_error, waveforms
-from wavemax_stream.recovery import solving, verdict
+from wavemax_stream.recovery import rivals, verdict
 from wavemax_stream.recovery.estimate import Estimate
 from wavemax_stream.recovery.search.base import Search
 
@@ -114,7 +114,7 @@ def test_an_error_that_grows_after_the_verdict_is_held_to_the_same_limit(error, 
 def test_a_worse_fit_of_another_waveform_confirms_nothing(monkeypatch):
     grid, pulse = DelayDopplerGrid(32), waveforms.barker(32)
     af, find = grid.ambiguity(pulse), Search.find
-    monkeypatch.setattr(solving, "coverage", lambda *_: (verdict.Coverage.THIN, "it is thin"))
+    monkeypatch.setattr(rivals, "coverage", lambda *_: (verdict.Coverage.THIN, "it is thin"))
     assert "searches agree" in recover(af, grid).grounds
 
     def astray(search, attempts, purpose="search"):
@@ -123,6 +123,6 @@ def test_a_worse_fit_of_another_waveform_confirms_nothing(monkeypatch):
         return search.job.assess(waveforms.lfm(32))._replace(surplus=0.5)
 
     monkeypatch.setattr(Search, "find", astray)
-    monkeypatch.setattr(solving, "likeliest", lambda job, view, fit: fit)
+    monkeypatch.setattr(rivals, "likeliest", lambda job, view, fit: fit)
     result = recover(af, grid)
     assert (result.status, result.reason[:26]) == ("ambiguous", "no second search confirmed")

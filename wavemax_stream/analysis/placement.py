@@ -105,7 +105,7 @@ def _between_samples(pulse: Complex, intended: Complex, whole: Placement, noise:
     for _ in range(2 * NEWTON_STEPS):
         laid = moved.undone(pulse)
         left = unexplained(laid)
-        misfits.append(np.vdot(left, left).real)
+        misfits.append(float(np.vdot(left, left).real))
         by_delay = fft.ifft(fft.fft(laid) * 2j * np.pi * fft.fftfreq(n))
         slope = unexplained(by_delay)
         step = -np.vdot(slope, left).real / (np.vdot(slope, slope).real + 1e-12)

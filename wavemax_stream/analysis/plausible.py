@@ -1,7 +1,7 @@
 """Errors that a recovery might have made.
 
 Their shape matters as much as their size. Noise in the IQ samples spreads evenly, and a droop averages it
-away. Noise on a chirp's own AF goes into a few slow changes of gain, of which the droop is one. With the AF at
+away. Noise on a chirp's own AF goes into a few slow changes of gain, such as the droop. With the AF at
 hand, the errors are draws from the posterior of a fit with no prior. Without it, they take both shapes.
 """
 
@@ -72,7 +72,7 @@ def blind(pulse: Complex, error: float, symmetry: Symmetry, tolerance_db: float 
     white = sample_noise(pulse, pulse[None][:0], False) if symmetry is Symmetry.PHASE else None
     slow = math.sqrt(max(error**2 - (white.heard if white else 0), error**2 / 25))
     rows = error * white_rows((count, len(pulse)), rng) + slow * _slow(pulse, count, rng)
-    # The tolerance bounds a tilt of the power from end to end, once in the rows' gains and once in the replica.
+    # The tolerance bounds a tilt of the power from end to end: in the rows' gains, and in the replica.
     tilt = tolerance_db * math.log(10) / 10 / 2 * math.sqrt(2) / 4
     return Plausible(
         pulse, _faults(pulse, rows + tilt * rng.normal(size=(count, 2)) @ slow_gains(pulse, 2)), error

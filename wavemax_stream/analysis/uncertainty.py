@@ -12,7 +12,7 @@ CONFIDENCE = 0.95
 
 
 def reading(values: Real, least: float, variants: Sequence[float] = ()) -> Reading:
-    """`values[0]` is the pulse's figure, and the others are those of its copies. It reaches all `variants`."""
+    """`values[0]` is the pulse's figure, and the rest its copies'. The interval reaches all `variants`."""
     value, changes = float(values[0]), values[1:] - values[0]
     if not len(changes):
         return Reading(value, 0.0)

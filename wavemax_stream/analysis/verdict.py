@@ -23,7 +23,7 @@ from wavemax_stream.sample_noise import sample_noise
 
 # Sample rates this close are one rate, written with different numbers of digits.
 SAME_RATE = 1e-6
-# The intervals of a waveform that a prior has shaped are this many times wider than the noise alone makes them.
+# A prior can take away a fault of about three times the noise. Without the AF, errors count this much more.
 PRIOR_BIAS = 1.5
 
 _MAY_BE_NOISE = "the pulse has neither edges nor a band, so only a matching --intended can tell it from noise"

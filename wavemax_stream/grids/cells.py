@@ -75,7 +75,7 @@ class Cells:
         return 0.0
 
     def delayed_copies(self, waveform: Complex, delays: Real) -> Complex:
-        """The waveform as a row hears it with each trigger error. No rows if the grid does not show a delay."""
+        """The waveform as a row hears it with each trigger error. Empty if the grid shows no delay."""
         return np.empty((0, len(waveform)), np.complex128)
 
     def row_shapes(self) -> list[Real]:

@@ -63,28 +63,23 @@ def minimum(
             solver.floor = max(noise.floor(), 1e-3 * squares / view.power.size, 1e-30)
         if is_weighed:
             # Far from the answer, the fit's own nulls would get weights that they do not deserve.
-            solver.view = weighed(
-                view, noise, np.maximum(operator.power(x), 0 if shown else view.power), solver.floor
-            )
+            level = np.maximum(operator.power(x), 0 if shown else view.power)
+            solver.view = weighed(view, noise, level, solver.floor)
         elif not (operator.is_dense or is_linear):
             solver.view = view.by_amplitude(WEIGHT_FLOOR)
         earlier, before = x.copy(), squares if solver.view is view and not is_linear else solver.objective(x)
         if operator.is_dense:
             damping = 1e-2 * math.sqrt(before / solver.view.energy())
-            solver.invert(
-                job.curvature.at(solver, x) if is_weighed else solver.normal_matrix(x, damping), damping
-            )
+            normal = job.curvature.at(solver, x) if is_weighed else solver.normal_matrix(x, damping)
+            solver.invert(normal, damping)
         enough = goal if operator.is_dense and not is_weighed else goal / squares * before / 2
         # Rival fits are told apart by a few variances, so a fit with a matrix goes on to that precision.
         stall = min(STALL, max(4, len(x) / 16) / expected) if expected and operator.is_dense else STALL
         value = solver.run(job.clock, x, steps, enough, is_linear and turn > 0 and not is_weighed, stall)
         squares, earlier_squares = view.squares(x), squares
-        is_noise = (
-            noise.variance.is_even and solver.steps < steps and value < expected + math.sqrt(2 * expected)
-        )
-        if squares > goal and (
-            is_noise or before - value < max((1 - gain) * (before - 0.9 * expected), math.sqrt(expected))
-        ):
+        is_noise = noise.variance.is_even and solver.steps < steps and value < expected + expected**0.5
+        is_slow = before - value < max((1 - gain) * (before - 0.9 * expected), math.sqrt(expected))
+        if squares > goal and (is_noise or is_slow):
             return operator.waveform(x), operator.is_dense or is_linear
         if is_linear:
             moved = float(np.linalg.norm(x - earlier) / np.linalg.norm(x))
@@ -102,7 +97,7 @@ def refined(job: Job, view: View, fit: Fit, basis: Complex | None) -> Fit:
         waveform, settled = minimum(job, view, fit.waveform, basis, QUICK, fit.noise)
         better = _without_shared_errors(job, job.assess(waveform, settled))
         # A trigger error is far from linear, so a whole step can overshoot.
-        for share in (1 / 3, 1 / 10) if fit.noise.instrument and fit.noise.instrument.bends else ():
+        for share in (1 / 3, 1 / 10) if fit.noise.bends else ():
             if not (better.explains or better.noise.deviance < fit.noise.deviance):
                 better = job.assess(fit.waveform + share * (waveform - fit.waveform))
         gained = fit.noise.deviance - better.noise.deviance
@@ -114,7 +109,7 @@ def refined(job: Job, view: View, fit: Fit, basis: Complex | None) -> Fit:
 
 
 def _without_shared_errors(job: Job, fit: Fit) -> Fit:
-    """A gain or a delay that all rows share is the waveform's. A fit would take very long to move it there."""
+    """A gain or a delay that all rows share is the waveform's. A fit is slow to move it there."""
     if (found := fit.noise.instrument) is None:
         return fit
     late, gain = 0.0 if job.limits else found.shared(TRIGGER), found.shared(GAIN)

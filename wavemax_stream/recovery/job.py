@@ -17,7 +17,8 @@ from wavemax_stream.options import Options
 from wavemax_stream.recovery.clock import Clock
 from wavemax_stream.recovery.least_squares import Curvature
 from wavemax_stream.recovery.limits import Limits, confined
-from wavemax_stream.recovery.model.noise import Noise, after_fit, before_fit
+from wavemax_stream.recovery.model.learning import after_fit, before_fit
+from wavemax_stream.recovery.model.noise import Noise
 from wavemax_stream.recovery.model.target import Target, View
 from wavemax_stream.recovery.sensitivity import Sensitivity
 from wavemax_stream.result import Step
@@ -157,7 +158,7 @@ class Job:
         noise, left = (shown, shown.tally(target, fitted)) if shown else (noise, left)
         surplus = noise.surplus(left) if noise.covers_the_outside(target) else math.inf
         # An instrument's errors may be all that a map without noise holds.
-        if noise.instrument and noise.instrument.bends:
+        if noise.bends:
             surplus = min(surplus, left.squares / max(enough, CLEAN**2 * target.energy))
         self._latest = fit._replace(noise=noise, surplus=surplus)
         return self._latest

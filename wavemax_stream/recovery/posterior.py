@@ -96,9 +96,8 @@ class Linearised:
         view = weighed(view, self.fit.noise, level)
         strength = view.weights * level * (view.power > view.clip)
         squares = view.weights * self.fit.noise.correlation * (level - view.power) ** 2
-        return view._replace(
-            weights=view.weights / max(np.vdot(squares, strength) / (strength.sum() or 1), 1)
-        )
+        more = max(np.vdot(squares, strength) / (strength.sum() or 1), 1)
+        return view._replace(weights=view.weights / more)
 
     def seen(self, changes: Real) -> Real:
         """Without what the limits forbid, and without the phase and shifts that are no error."""
@@ -158,17 +157,15 @@ class Linearised:
         # The fit may have stopped short of the minimum. One Newton step says by how much.
         left = self._eliminate(self._residual)[0] if self._eliminate else self._residual
         # Errors of either sign raise the cells a little, and a fit shrinks to make room for that (Box, 1971).
-        raised = sum(self._response(way * draw) for draw in draws[:4] for way in (1, -1)) / (
-            2 * len(draws[:4])
-        )
+        some = np.vstack([draws[:4], -draws[:4]])
+        raised = sum(map(self._response, some), np.zeros(self.level.shape)) / len(some)
         tilts, gains = self._calibration()
         pulls = (self._weights * left, *map(self._weighted, (raised, *tilts)))
         moves = np.array([solve(self._pull(pull), ridge) for pull in pulls])
         moves[1] *= min(1, math.sqrt(energy / (moves[1] @ moves[1] + 1e-300)))
         systematic = self._samples(np.vstack([moves, gains]))
-        return Posterior(
-            self._samples(draws), energy / self.norm**2, systematic, is_untied * reach / self.norm
-        )
+        untied = is_untied * reach / self.norm
+        return Posterior(self._samples(draws), energy / self.norm**2, systematic, untied)
 
     def _samples(self, rows: Real) -> Complex:
         samples = [self.operator.waveform(row) for row in (rows / self.norm).view(np.complex128)]
@@ -213,25 +210,21 @@ class Linearised:
         """As `_by_matrix`, from fits to made-up noise."""
         rng, spreads = self.job.rng, np.where(self._weights > 0, self._weights, np.inf) ** -0.5
         weakest, reach, curvature, _ = self._weakest(rng.normal(size=2 * len(self.x)), self._solve)
-        self._is_converged, rows, ridge = (
-            True,
-            [reach * weakest],
-            max(reach**-2 / 4 - curvature, self.norm**-2),
-        )
+        rows, ridge = [reach * weakest], max(reach**-2 / 4 - curvature, self.norm**-2)
+        self._is_converged = True
         for _ in range(count):
             noise = spreads * rng.normal(size=spreads.shape)
             if self._eliminate:
                 made_up = self._eliminate.instrument
                 values = rng.normal(size=made_up.values.shape) * made_up.spreads
-                noise += made_up.oriented(
-                    made_up.effect(np.where(self._eliminate.per_row, values, values[0]))
-                )
+                values = np.where(self._eliminate.per_row, values, values[0])
+                noise += made_up.oriented(made_up.effect(values))
             row = self._solve(self._pull(self._weighted(noise)), ridge)
             rows.append((row - (row @ weakest) * weakest) / math.sqrt(count))
         return np.array(rows), self._solve, ridge
 
     def _weakest(self, start: Real, solve: Solve) -> tuple[Real, float, float, bool]:
-        """One step of inverse iteration: a unit direction, its reach and curvature, and whether it is untied."""
+        """By inverse iteration: a unit direction, its reach and curvature, and whether it is untied."""
         direction = solve(self.seen(start), self.norm**-2)
         direction /= np.linalg.norm(direction) or 1.0
         moved = self._response(direction, 1e-7)
@@ -247,15 +240,11 @@ class Linearised:
             return self.seen(self._pull(self._weighted(self._response(change, 1e-7)))) + ridge * change
 
         def preconditioned(change: Real) -> Real:
-            return self.seen(
-                self.operator.preconditioned(np.ascontiguousarray(change).view(complex)).view(float)
-            )
+            return self.seen(self.operator.preconditioned(change.copy().view(complex)).view(float))
 
-        harder = 3 if self._eliminate else 1
+        harder, pull = 3 if self._eliminate else 1, self.seen(pull)
         matrix, inverse = (LinearOperator((len(pull),) * 2, f, dtype=float) for f in (curved, preconditioned))
-        change, missed = cg(
-            matrix, self.seen(pull), rtol=TOLERANCE / harder, maxiter=STEPS * harder, M=inverse
-        )
+        change, missed = cg(matrix, pull, rtol=TOLERANCE / harder, maxiter=STEPS * harder, M=inverse)
         self._is_converged &= not missed
         return np.asarray(change)
 

@@ -85,6 +85,7 @@ def judge(found: Findings, accuracy: float) -> Verdict:
     unconverged, ambiguous = Status.UNCONVERGED, Status.AMBIGUOUS
     best = f"fits to {_percent(fit.misfit)}"
     because = f": {lack}" if lack else ""
+    most = _MOST_ERROR.get(cover, math.inf)
     # Each row has a condition, a status, the least error that it reports, and its grounds.
     # fmt: off
     table = (
@@ -104,7 +105,7 @@ def judge(found: Findings, accuracy: float) -> Verdict:
             ambiguous, 1.0, f"no second search confirmed the fit, and {lack}"),
         (posterior is None and found.out_of_time,
             ambiguous, 0.0, _NO_ESTIMATE),
-        (max(error, doubt) > USELESS_ERROR or max(estimate.free_error, doubt) > _MOST_ERROR.get(cover, math.inf),
+        (max(error, doubt) > USELESS_ERROR or max(estimate.free_error, doubt) > most,
             ambiguous, max(doubt, estimate.free_error), _TOO_NOISY + because),
         (estimate.is_untied and error > accuracy,
             ambiguous, doubt, _UNTIED),

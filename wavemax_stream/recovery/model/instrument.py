@@ -93,11 +93,6 @@ class Instrument:
         mean = float(self.value(term).sum()) / rows
         return mean if abs(mean) > self.spread(term) / math.sqrt(rows) / 2 else 0.0
 
-    @property
-    def bends(self) -> bool:
-        """Whether it does more than add a level. A fit can then trade its errors against the waveform."""
-        return any(term in BENDING for term in self.terms)
-
     def offsets(self) -> Real:
         """The level that it adds to each cell."""
         added = [
@@ -181,7 +176,7 @@ class Instrument:
 
 
 def _spread(values: Real, precisions: Real, widest: float) -> float:
-    """The prior's spread that makes the rows' values likeliest (MacKay, 1992). They were fitted at `widest`."""
+    """The prior's spread that makes these values, fitted at `widest`, likeliest (MacKay, 1992)."""
     pulls, variance = values * (precisions + widest**-2), widest**2
     for _ in range(12):
         shares = variance / (1 + variance * precisions)

@@ -45,7 +45,7 @@ class View(NamedTuple):
         part = Instrument(
             terms, slopes, whole.values[rows][:, kept], whole.spreads[kept], whole.is_transposed
         )
-        return Elimination(part, self.weights, (self.power > self.clip) * scale)
+        return Elimination(part, self.weights, np.where(self.power > self.clip, scale, 0.0))
 
     def squares(self, x: Complex) -> float:
         residual = censored(self.operator.power(x) - self.power, self.power, self.clip)

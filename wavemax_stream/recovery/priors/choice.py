@@ -1,8 +1,8 @@
 """Fits under each prior that may apply, and keeps the one that makes the measurement likeliest.
 
 For a prior N(m, K) and the Gauss-Newton matrix H, -2 log evidence is the least of chi^2 + (x - m)^T K^-1
-(x - m), plus log det K + log det (H + K^-1). Noise of variance s in the samples adds s I to K, and is taken out
-of the fit afterwards.
+(x - m), plus log det K + log det (H + K^-1). Noise of variance s in the samples adds s I to K, and is taken
+out of the fit afterwards.
 """
 
 import math
@@ -26,7 +26,7 @@ ROUNDS = 6
 
 
 class Informed:
-    """A fit under one prior. `in_samples` is the energy of the noise in the samples, as a share of the fit's."""
+    """A fit under one prior. `in_samples` is the relative energy of the noise in the samples."""
 
     def __init__(
         self, local: Linearised, prior: TemplatePrior | SpectrogramPrior, error: float, in_samples: float
@@ -60,9 +60,8 @@ class Informed:
             keeps = np.eye(len(spread)) - self._white * precision
             spread = keeps @ spread @ keeps + self._white * keeps
         self.error = math.sqrt(max(np.trace(local.seen(local.seen(spread).T)), 0)) / local.norm
-        self.is_settled = (
-            np.linalg.norm(self.x - earlier) < self.error * local.norm / 3 and cost - self.cost < 10
-        )
+        moved = float(np.linalg.norm(self.x - earlier)) / local.norm
+        self.is_settled = moved < self.error / 3 and cost - self.cost < 10
 
     def finished(self) -> "Informed":
         """Without what only the rounds needed. A stream keeps this for long."""
@@ -106,9 +105,9 @@ def under_the_best_prior(
 ) -> tuple[Informed, float] | None:
     """The fit and what its prior adds to the deviance, or None if the measurement speaks against them all."""
     job, waveform, operator = local.job, local.fit.waveform, local.operator
-    templates = (
-        {} if intended is None else {"the intended pulse": (laid_on(intended, waveform, job.grid), None)}
-    )
+    templates: dict[str, tuple[Complex, Complex | None]] = {}
+    if intended is not None:
+        templates["the intended pulse"] = laid_on(intended, waveform, job.grid), None
     if found := radar_pulse(local, error):
         templates["a flat top and a smooth phase"] = found
     priors: list[TemplatePrior | SpectrogramPrior] = [

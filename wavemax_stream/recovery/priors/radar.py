@@ -63,7 +63,7 @@ def _retuned(local: Linearised, pulse: Complex) -> Complex:
 
 
 def _fitted(local: Linearised, pulse: Complex, shapes: Complex) -> tuple[Complex, float]:
-    """Levenberg-Marquardt on the pulse times exp(c . shapes), with real c. Returns it and its sum of squares."""
+    """Levenberg-Marquardt on the pulse times exp(c . shapes), with real c. Also gives the sum of squares."""
     view, roots = local.view, np.sqrt(local.view.weights)
 
     def residual(trial: Complex) -> Real:

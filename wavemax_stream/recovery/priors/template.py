@@ -41,12 +41,12 @@ def changes_of(operator: Operator, pulse: Complex) -> tuple[Real, Indices]:
     rows = operator.unknowns(
         np.vstack([pulse, unseen_changes(pulse), gains, 1j * gains, samples, 1j * samples])
     )
-    groups = [[0] * 4, bands, bands + count, 2 * count + 3 - 2 * is_on, 2 * count + 3 - is_on]
+    groups = [np.zeros(4, np.int64), bands, bands + count, 2 * count + 3 - 2 * is_on, 2 * count + 3 - is_on]
     return np.ascontiguousarray(rows).view(np.float64), np.concatenate(groups)
 
 
 class TemplatePrior:
-    """`pulse` is at the scale, phase and place of the fit. `loose` are further changes that are all but free."""
+    """`pulse` is at the scale, phase and place of the fit. `loose` are more changes for group 0."""
 
     def __init__(self, name: str, operator: Operator, pulse: Complex, loose: Complex | None = None) -> None:
         self.name, self.centre = name, operator.unknowns(pulse)
@@ -67,7 +67,7 @@ class TemplatePrior:
         return np.asarray(scaled.T @ scaled)
 
     def learn(self, pulls: Real, usual: Real) -> None:
-        """From how hard the data pull along each change, and the mean square of that if the prior were right."""
+        """From the data's pull along each change, and its variance if the prior were right."""
         share = np.maximum(1 - self._faults * usual, 1e-9)  # undoes a fault's own variance
         scores = pulls**2 / (usual * share) * (self._groups > 0)
         # One fault pulls on many changes, so only the strongest are taken up in each round.

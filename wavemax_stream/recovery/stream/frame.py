@@ -9,8 +9,9 @@ from wavemax_stream.options import Options
 from wavemax_stream.recovery.clock import Clock
 from wavemax_stream.recovery.estimate import Estimate, Given
 from wavemax_stream.recovery.job import Job
-from wavemax_stream.recovery.model.noise import Noise, mirror_spurs
+from wavemax_stream.recovery.model.noise import Noise
 from wavemax_stream.recovery.model.screen import objection
+from wavemax_stream.recovery.model.spurs import mirror_spurs
 from wavemax_stream.recovery.model.target import Target
 from wavemax_stream.recovery.solving import first_guess, solve
 from wavemax_stream.recovery.stream.integration import Integral
@@ -40,7 +41,9 @@ class Frame:
             guess = first_guess(job)
             return job, Verdict(Estimate(guess, guess.waveform, 1.0), Status.UNCONVERGED, reason)
         attempts = 0 if self._given.is_review else None
-        job, verdict, track = self._recover(target, self._given, pulse and pulse.track, True, attempts)
+        job, verdict, track = self._recover(
+            target, self._given, pulse.track if pulse else None, True, attempts
+        )
         # One bad frame is no reason to forget a pulse.
         if track is None:
             return job, verdict

@@ -50,7 +50,7 @@ class Integral:
         mean: Complex = aligned(self.waveform / norm, alone.waveform, grid, alone.free_error, is_near=True)
         posterior = alone.posterior
         energy = alone.free_error**2 - (posterior.calibration_energy if posterior else 0.0)
-        # One frame's reading of its noise is rough, so it counts as no less than the mean of the earlier ones.
+        # One frame's reading of its noise is rough, so it counts as at least the earlier ones' mean.
         usual, self._noise = max(energy, self._noise), self._noise + (energy - self._noise) / self.frames
         share = 1 + 1 / self.frames
         if posterior is None or len(posterior.draws) < 8:

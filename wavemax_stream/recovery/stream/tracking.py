@@ -15,7 +15,8 @@ from wavemax_stream.recovery.fit import OVERSHOOT, minimum
 from wavemax_stream.recovery.job import Fit, Job
 from wavemax_stream.recovery.least_squares import LeastSquares
 from wavemax_stream.recovery.limits import confined
-from wavemax_stream.recovery.model.noise import after_fit, with_fresh_spurs
+from wavemax_stream.recovery.model.learning import after_fit
+from wavemax_stream.recovery.model.spurs import with_fresh_spurs
 from wavemax_stream.recovery.model.target import Target, View
 from wavemax_stream.recovery.search import search_for
 from wavemax_stream.recovery.sensitivity import LOOSEST_MISFIT
@@ -49,10 +50,8 @@ class Track:
     def __init__(self, job: Job, verdict: Verdict, intended: Complex | None) -> None:
         self.grid, self.settings, self.intended = job.grid, _settings(job.options), intended
         self.counts, self.judged, self.fit = job.target.counts, verdict, verdict.estimate.fit
-        self._operator, self._condition = (
-            job.whole.precise_to(job.noise_misfit).operator,
-            job.sensitivity.condition,
-        )
+        self._operator = job.whole.precise_to(job.noise_misfit).operator
+        self._condition = job.sensitivity.condition
         self._follower = _CleanFollower() if self.fit.is_exact else _NoisyFollower()
 
     @property
@@ -66,9 +65,8 @@ class Track:
         self, target: Target, options: Options, clock: Clock, given: Given
     ) -> tuple[Job, Verdict | None]:
         """The frame's verdict, or None if it needs the full treatment."""
-        job = Job(
-            target, options, clock, with_fresh_spurs(self.fit.noise, target, self.fit.fitted), self._operator
-        )
+        noise = with_fresh_spurs(self.fit.noise, target, self.fit.fitted)
+        job = Job(target, options, clock, noise, self._operator)
         job.sensitivity.condition = self._condition
         is_same = (self.settings, self.judged.status) == (_settings(options), Status.RECOVERED)
         if not (is_same and np.array_equal(given.intended, self.intended)):  # type: ignore[arg-type]
@@ -81,17 +79,14 @@ class Track:
         return job, None
 
     def _with_sample_noise(self, found: Estimate, given: Given) -> Estimate:
+        before, found = found.in_samples, found._replace(iq_error=given.iq_error)
         if found.informed:
             # The prior has emptied the dead time, so the first frame's reading stands.
-            more = max(given.iq_error**2 - found.in_samples, 0)
-            return found._replace(
-                iq_error=given.iq_error, informed_error=math.sqrt(found.informed_error**2 + more)
-            )
+            more = max(found.in_samples - before, 0)
+            return found._replace(informed_error=math.sqrt(found.informed_error**2 + more))
         assert found.posterior is not None
-        samples = sample_noise(
-            found.waveform, found.posterior.draws[:4], self.grid.symmetry is Symmetry.CYCLIC
-        )
-        return found._replace(samples=samples, iq_error=given.iq_error)
+        draws, is_cyclic = found.posterior.draws[:4], self.grid.symmetry is Symmetry.CYCLIC
+        return found._replace(samples=sample_noise(found.waveform, draws, is_cyclic))
 
     def _still_determined(self, job: Job, fit: Fit) -> bool:
         first = self.judged.estimate
@@ -100,10 +95,8 @@ class Track:
             return True
         if not fit.is_exact or coverage(job, fit)[0] is not Coverage.AMPLE:
             return False
-        self.counts, self.judged = (
-            job.target.counts,
-            self.judged._replace(estimate=first._replace(waveform=fit.waveform)),
-        )
+        self.counts = job.target.counts
+        self.judged = self.judged._replace(estimate=first._replace(waveform=fit.waveform))
         return True
 
 
@@ -186,12 +179,11 @@ class _NoisyFollower:
     def __init__(self) -> None:
         self.solver: LeastSquares | None = None  # built when a second frame comes
         self._unit_weights = np.empty(0)  # of a cell of one entry
-        self._usual = 0.0  # the first frame's sum of squares
 
     def next(self, job: Job, last: Fit, first: Estimate) -> Estimate | None:
         solver = self.solver = self.solver or self._prepared(job, first)
         x, noise = solver.unknowns(last.waveform if last is not first.fit else _start(first)), job.noise
-        bends = bool(noise.instrument and noise.instrument.bends)
+        bends = noise.bends
         for patience in PATIENCES:
             job.clock.check()
             view, near = noise.view(job.target, solver.view), NEAR_ENOUGH * 2 * len(x)
@@ -203,17 +195,16 @@ class _NoisyFollower:
             waveform = solver.operator.waveform(x)
             if bends:
                 # Trigger errors are new in every frame, so the instrument is learnt again.
-                noise = after_fit(
-                    job.target, noise.as_before_a_fit(), job.whole.operator, waveform, job.fitted(waveform)
-                )
+                known, fitted = noise.as_before_a_fit(), job.fitted(waveform)
+                noise = after_fit(job.target, known, job.whole.operator, waveform, fitted)
             fit = job.assess(waveform, settled=True, shown=noise)
             fit = (job.tolerated(fit) or fit) if first.fit.leftover and bends else fit
             if fit.explains and not (bends and patience == PATIENCES[0]):
                 break
-        level = noise.tally(job.target, fit.fitted, first.fit.noise.variance).scores.sum() / self._usual
-        if not 1 / NOISE_CHANGE < level < NOISE_CHANGE or (
-            first.informed and first.informed.hides_a_fault(solver.newton_point())
-        ):
+        usual = first.fit.noise
+        level = noise.tally(job.target, fit.fitted, usual.variance).scores.sum() / (usual.squares or math.inf)
+        is_odd = first.informed and first.informed.hides_a_fault(solver.newton_point())
+        if is_odd or not 1 / NOISE_CHANGE < level < NOISE_CHANGE:
             return None
         assert first.posterior is not None
         growth = math.sqrt(max(level, 1.0))
@@ -232,7 +223,6 @@ class _NoisyFollower:
         solver = LeastSquares(view, job.basis_of(first.fit.waveform))
         self._unit_weights = 1 / noise.variance.at(level)
         self._unit_weights *= view.weights.sum() / np.vdot(self._unit_weights, counts)
-        self._usual = first.fit.noise.squares
         if view.operator.is_dense or first.informed:
             solver.prior = first.informed.solver.prior if first.informed else None
             normal = solver.normal_matrix(solver.unknowns(_start(first)))

@@ -1,0 +1,127 @@
+"""Compares a fit with its rivals. A Gaussian posterior knows nothing of other basins."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+from wavemax_stream.alignment import partly_mirrored
+from wavemax_stream.arrays import Complex
+from wavemax_stream.recovery.clock import OutOfTimeError
+from wavemax_stream.recovery.estimate import Estimate, Given, bare, estimated, likeliest, under_a_prior
+from wavemax_stream.recovery.fit import QUICK, minimum
+from wavemax_stream.recovery.job import Fit, Job
+from wavemax_stream.recovery.search.base import Search
+from wavemax_stream.recovery.verdict import (
+    CLEARLY_DIFFERENT,
+    NOISY_ERROR,
+    Coverage,
+    Findings,
+    coverage,
+)
+
+# A fit is compared with up to this many further searches: where the coverage is poor, and otherwise.
+MOST_CHECKS, CHECKS = 3, 2
+# With noise, a rival fits as well if it is within this many variances of the best.
+RIVAL_VARIANCES = 25.0
+
+
+def cross_checked(job: Job, search: Search[Any], fit: Fit, given: Given, stayed_at_start: bool) -> Findings:
+    """The best of a fit and its rivals, as far as the measurement leaves room for doubt."""
+    best, rivals, twins, untried, is_done = bare(job, fit), [], [], [], False
+    cover, lack = (Coverage.AMPLE, "") if given.is_review else coverage(job, fit)
+    # The start that was given stands against an equal fit, so that a stream keeps its place.
+    margin = RIVAL_VARIANCES if stayed_at_start else 4.0
+
+    def studied(found: Fit) -> Estimate:
+        with job.step("estimate the error"):
+            return estimated(job, search.fine_view(found), found, given)
+
+    with suppress(OutOfTimeError):
+        with job.step("fit under the noise"):
+            fit = likeliest(job, search.fine_view(fit), fit)
+        best = studied(fit)
+        if best.view and not (given.is_review or fit.is_exact):
+            untried = partly_mirrored(fit.waveform, job.grid)
+        while untried:
+            if (twin := _twin(job, best, untried[-1])).fit.explains:
+                if _lead(job, twin, best) > margin:
+                    best, twin = studied(twin.fit), best
+                twins.append(twin)
+            untried.pop()
+        best = under_a_prior(best, given)
+        is_trusted = stayed_at_start or best.free_error < search.sure_until
+        for _ in range(0 if given.is_review else _checks_needed(cover, best, is_trusted)):
+            if not (other := search.another(fit)):
+                continue
+            rival = bare(job, likeliest(job, search.fine_view(other), other))
+            if best.informed and cover is Coverage.AMPLE:
+                is_same = _apart(job, best, rival) < best.error / 2
+                rival = best if is_same else under_a_prior(studied(rival.fit), given)
+            if _lead(job, rival, best) > margin:
+                best, rival = rival if rival.posterior else under_a_prior(studied(rival.fit), given), best
+            rivals.append(rival)
+            # A further search would add nothing if two exact fits differ, or two noisy ones agree.
+            apart = _apart(job, best, rival)
+            if rival.fit.is_exact and apart > CLEARLY_DIFFERENT * max(best.error, job.options.accuracy):
+                break
+            if cover is Coverage.AMPLE and apart < best.error:
+                break
+        is_done = True
+    # Measurements that miss the sense of a chirp are too common to leave to chance.
+    if cover is not Coverage.AMPLE and (mirrored := job.assess(best.fit.waveform.conj())).explains:
+        twins.append(bare(job, mirrored))
+    agreeing, doubt = _agreement(job, best, rivals, twins)
+    # A twin that there was no time for may be the better fit.
+    least = max([best.least, *(job.distance(fit.waveform, start) / 2 for start in untried)])
+    best = best._replace(least=least, local=None)
+    return Findings(best, cover, lack, None if given.is_review else agreeing, doubt, not is_done)
+
+
+def _checks_needed(cover: Coverage, first: Estimate, is_trusted: bool) -> int:
+    if cover <= Coverage.THIN or first.fit.leftover:
+        return MOST_CHECKS * (cover is not Coverage.TOO_LITTLE)
+    # Strong noise, or noise that only the fit shows, may hide a better basin.
+    may_hide = not first.fit.is_exact and (first.free_error > NOISY_ERROR or first.fit.noise.inferred)
+    return CHECKS * (cover is Coverage.DOUBTFUL or (may_hide and not is_trusted))
+
+
+def _agreement(job: Job, best: Estimate, rivals: list[Estimate], twins: list[Estimate]) -> tuple[int, float]:
+    """How many searches confirm the best fit, and how far off the farthest fit lies that is as good."""
+    compared = [(_lead(job, best, fit) < RIVAL_VARIANCES, _apart(job, best, fit)) for fit in rivals + twins]
+    searched, mirrored = compared[: len(rivals)], compared[len(rivals) :]
+    # A worse fit elsewhere shows nothing. A twin within the posterior's spread is counted there already.
+    near = CLEARLY_DIFFERENT * max(best.error, job.options.accuracy)
+    doubts = [apart for is_equal, apart in searched if is_equal]
+    doubts += [apart for is_equal, apart in mirrored if is_equal and apart > best.free_error]
+    return sum(is_equal or apart <= near for is_equal, apart in searched), max(doubts, default=0.0)
+
+
+def _lead(job: Job, one: Estimate, other: Estimate) -> float:
+    """By how many variances one fit is better than another. Priors count only if both fits have one."""
+    if one.fit.is_exact or other.fit.is_exact:
+        return 0.0 if one.fit.is_exact == other.fit.is_exact else math.inf if one.fit.is_exact else -math.inf
+    # Each fit has learnt its own noise, so both are held against both.
+    gaps = [
+        (noise.chi_square(job.target, other.fit.fitted) - noise.chi_square(job.target, one.fit.fitted))
+        / noise.correlation
+        for noise in (one.fit.noise, other.fit.noise)
+    ]
+    return sum(gaps) / 2 + (other.prior_cost - one.prior_cost if one.informed and other.informed else 0.0)
+
+
+def _apart(job: Job, one: Estimate, other: Estimate) -> float:
+    if one.informed and other.informed:
+        return job.distance(one.waveform, other.waveform)
+    return job.distance(one.fit.waveform, other.fit.waveform)
+
+
+def _twin(job: Job, first: Estimate, start: Complex) -> Estimate:
+    """The fit from a start in which part of a nearly symmetric pulse is mirrored in time.
+
+    Its own AF hardly shows which way each small asymmetry points, and searches tend to make the same choice.
+    """
+    assert first.view is not None
+    with job.step("cross-check: a partly mirrored twin"):
+        fit = first.fit
+        end = minimum(job, first.view, start, job.basis_of(fit.waveform), QUICK, fit.noise)
+        return bare(job, job.assess(*end, shown=fit.noise)._replace(leftover=fit.leftover))
