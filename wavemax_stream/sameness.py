@@ -26,7 +26,11 @@ POOLED = 128
 
 
 def mismatch(
-    values: np.ndarray, template: np.ndarray, noise: float | np.ndarray = 0.0, drift: float = 0.0
+    values: np.ndarray,
+    template: np.ndarray,
+    noise: float | np.ndarray = 0.0,
+    drift: float = 0.0,
+    false_alarm: float = FALSE_ALARM,
 ) -> Real:
     """How much each row of `values` differs from `template`, over the most that the same pulse could.
 
@@ -46,13 +50,15 @@ def mismatch(
         if not (noise.any() if isinstance(noise, np.ndarray) else noise):
             ratio = ratio / allowed
         else:
-            whole, each = _limits(noise, template.astype(difference.dtype, copy=False), energy)
+            whole, each = _limits(noise, template.astype(difference.dtype, copy=False), energy, false_alarm)
             worst = (_contrasts(difference, template) / (each + allowed)).max(axis=(-2, -1))
             ratio = np.maximum(ratio / (whole + allowed), worst)
     return np.asarray(np.sqrt(np.fmin(ratio, np.inf)))  # NaN becomes infinity
 
 
-def _limits(noise: float | np.ndarray, template: np.ndarray, energy: float) -> tuple[float, Real]:
+def _limits(
+    noise: float | np.ndarray, template: np.ndarray, energy: float, false_alarm: float
+) -> tuple[float, Real]:
     """The most that noise gives the whole difference's energy, and each of its contrasts."""
     size, is_complex = len(template), np.iscomplexobj(template)
     if isinstance(noise, np.ndarray):
@@ -68,10 +74,13 @@ def _limits(noise: float | np.ndarray, template: np.ndarray, energy: float) -> t
         usual = noise / size * np.array([[1.0], [0.5], [0.5]] if is_complex else [[1.0]])
     # A sum of Gaussian squares passes mean + sqrt(2 x) deviation + 2 x largest with chance exp(-x), where
     # `largest` is the largest variance (Laurent and Massart's bound). That is about deviation^2 / (2 mean).
-    x = -math.log(FALSE_ALARM)
+    x = -math.log(min(false_alarm, FALSE_ALARM))
     whole = NOISE_LEEWAY * mean + math.sqrt(2 * x) * deviation + x * deviation**2 / (mean or 1.0)
     # A real Gaussian has the heaviest tail: its square passes 2 log(1 / p) means with chance under p.
-    return whole, np.asarray(2 * math.log(3 * size / FALSE_ALARM) * usual)
+    # Slow changes are the likeliest faults, so they get more of the chance than a sample or a fast ripple.
+    tests = np.full((len(usual), size), 3.0 * size)
+    tests[1:] = np.minimum(3.0 * (1 + np.arange(size)) ** 2, 3.0 * size)
+    return whole, np.asarray(2 * np.log(tests / false_alarm) * usual)
 
 
 def _contrasts(difference: np.ndarray, template: np.ndarray) -> Real:

@@ -17,7 +17,7 @@ RUN = 8
 # A pulse is absent where it is this far under its top, in power.
 ABSENT = 0.1
 
-UNSEEN = "the pulse has neither dead time nor an unused band, so noise in its samples cannot be seen"
+UNSEEN = "the pulse looks like noise and has no dead time, so noise in its samples cannot be seen"
 
 
 class SampleNoise(NamedTuple):
@@ -25,6 +25,7 @@ class SampleNoise(NamedTuple):
 
     heard: float  # all that lies where the pulse is not
     expected: float  # the part of that which the noise on the cells accounts for
+    is_bound: bool = False  # too little dead time shows it, so it may be part of the pulse
 
     @property
     def energy(self) -> float:
@@ -38,7 +39,8 @@ def sample_noise(waveform: Complex, errors: Complex, is_cyclic: bool) -> SampleN
     found = _heard(
         waveform[first : last + 1] / np.linalg.norm(waveform), errors[:, first : last + 1], is_cyclic
     )
-    return found and SampleNoise(*(part * len(waveform) / (last + 1 - first) for part in found))
+    wider = len(waveform) / (last + 1 - first)
+    return found and found._replace(heard=found.heard * wider, expected=found.expected * wider)
 
 
 def _heard(x: Complex, errors: Complex, is_cyclic: bool) -> SampleNoise | None:
@@ -47,32 +49,40 @@ def _heard(x: Complex, errors: Complex, is_cyclic: bool) -> SampleNoise | None:
     if is_cyclic:
         turn = -int(np.argmin(_runs(np.abs(np.append(x, x[: RUN - 1])) ** 2))) - RUN // 2
         x, errors = np.roll(x, turn), np.roll(errors, turn, axis=1)
-    dead, runs = _in_dead_time(x, errors)
+    dead, runs = _in_dead_time(x, errors, RUN)
     if runs >= RUN:
         return dead
+    dead = dead or _in_dead_time(x, errors, RUN // 2)[0]
     # A short dead time may be only a fade or a skirt, so the band has its say.
     band = _in_unused_band(x, errors)
-    return dead if band is None or (dead and dead.heard < 4 * band.heard) else band
+    # A pulse that fades again and again may hide noise of its own band.
+    fades = np.count_nonzero(np.diff(np.abs(x) ** 2 < 0.25 / len(x))) / 2
+    if dead is None and band and band.heard < 1e-4 and fades > 3 and np.abs(x).std() > 0.4 * np.abs(x).mean():
+        return None
+    found = dead if band is None or (dead and dead.heard < 4 * band.heard) else band
+    return found and found._replace(is_bound=True)
 
 
-def _in_dead_time(x: Complex, errors: Complex) -> tuple[SampleNoise | None, int]:
+def _in_dead_time(x: Complex, errors: Complex, run: int) -> tuple[SampleNoise | None, int]:
     """The noise, and how many runs of samples show it."""
     power = x.real**2 + x.imag**2
-    levels = _runs(power)
+    levels = _runs(power, run)
     first, last = np.flatnonzero(levels >= ABSENT * _top(levels))[[0, -1]]
     # Each run that ends a little before the pulse, or starts a little after it.
     dead = np.r_[: max(first - 2, 0), last + 3 : len(levels)]
     if not len(dead):
         return None, 0
     # A smooth tail, or the ringing of an edge, follows from one sample to the next. Noise does not.
-    alike = np.abs(_runs(x[1:] * x[:-1].conj(), RUN - 1)[dead]) ** 2
-    both = _runs(power[1:], RUN - 1)[dead] * _runs(power[:-1], RUN - 1)[dead]
+    alike = np.abs(_runs(x[1:] * x[:-1].conj(), run - 1)[dead]) ** 2
+    both = _runs(power[1:], run - 1)[dead] * _runs(power[:-1], run - 1)[dead]
     unforeseen = np.minimum(10 * (1 - alike / np.maximum(both, 1e-300)), 1)
-    expected = _runs(np.mean(errors.real**2 + errors.imag**2, axis=0))[dead] if len(errors) else np.zeros(1)
+    expected = (
+        _runs(np.mean(errors.real**2 + errors.imag**2, axis=0), run)[dead] if len(errors) else np.zeros(1)
+    )
     # Nor does noise die away: a quarter of its samples lie under 0.29 of its mean.
     heard = min(
         _quantile(levels[dead] * unforeseen, 0.5),
-        4 * _quantile(power[np.union1d(dead, dead + RUN - 1)], 0.25) / 0.29,
+        4 * _quantile(power[np.union1d(dead, dead + run - 1)], 0.25) / 0.29,
     )
     return SampleNoise(len(x) * heard, len(x) * _quantile(expected, 0.5)), len(dead)
 

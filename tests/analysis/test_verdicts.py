@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from wavemax_stream import CrossGrid, DelayDopplerGrid, InputError, Tracker, recover
-from wavemax_stream.analysis import Checker
-from wavemax_stream.waveforms import Receiver, lfm, nlfm, transmit
+from wavemax_stream import CrossGrid, DelayDopplerGrid, InputError, Recovery, Status, Tracker, recover
+from wavemax_stream.analysis import Checker, analyse
+from wavemax_stream.waveforms import Pulse, Receiver, lfm, nlfm, transmit
 
 ROWS = np.linspace(-0.25, 0.25, 17)
 MEANT = nlfm(128)
@@ -43,7 +43,9 @@ def test_a_fault_in_every_sixth_pulse_fails_every_time(limit, integrate, intende
         is_bad = frame % 6 == 5
         af = Receiver(noise_db=-60).measure(bad if is_bad else good, BANK, frame)
         result = tracker.recover(af, BANK, intended=intended)
-        assert verdict(checker, result, BANK, af, has_af) == ("fail" if is_bad else "pass"), frame
+        # A prior empties the dead time, so without the AF nothing shows that the error is white.
+        allowed = ["fail" if is_bad else "pass", *["unknown"] * (not has_af and intended is not None)]
+        assert verdict(checker, result, BANK, af, has_af) in allowed, frame
         # An odd frame stands alone, and does not end the mean.
         assert result.frames == (1 if is_bad else min(frame - frame // 6 + 1, integrate))
 
@@ -77,3 +79,21 @@ def test_a_pulse_that_looks_like_noise_passes_only_against_an_intended_one_that_
     checks = [Checker(intended, limits).check(result, grid, af) for intended in (pulse, other, None)]
     assert [check.verdict for check in checks] == ["pass", "unknown", "unknown"]
     assert "neither edges nor a band" in checks[2].findings()[0]
+
+
+@pytest.mark.parametrize("droop", [-1.0, 0.0, 1.0])
+@pytest.mark.parametrize("delay", [-0.4, 0.0, 0.25])
+@pytest.mark.parametrize("chip", [3, 6])
+def test_a_receivers_filter_does_not_tilt_a_codes_droop(chip, delay, droop):
+    barker = np.pi * np.array([0, 0, 0, 0, 0, 1, 1, 0, 0, 1, 0, 1, 0])
+    pulse = Pulse(n=13 * chip + 24, start=12, length=13 * chip, chips=tuple(barker), delay=delay, rise=0.5)
+    figures = analyse(pulse.arriving(droop, 3, seed=1), pulse.meant())
+    assert figures["droop_db"].value == pytest.approx(droop, abs=0.15)
+
+
+def test_a_mean_does_not_pass_a_frame_whose_own_reading_rules_it_out():
+    good, bad = (transmit(MEANT, droop, 3, seed=1) for droop in (0.3, 0.7))
+    mean = Recovery(good, Status.RECOVERED, 1e-3, 3e-3, frames=8)
+    checker, receiver = Checker(MEANT, ["droop_db=:0.7"]), Receiver(noise_db=-55)
+    assert checker.check(mean, BANK, receiver.measure(good, BANK, 1)).verdict == "pass"
+    assert checker.check(mean, BANK, receiver.measure(bad, BANK, 1)).verdict == "unknown"

@@ -102,7 +102,7 @@ def test_a_pulse_that_looks_like_noise_is_recovered_and_says_what_cannot_be_seen
     pulse, grid = np.random.default_rng(0).normal(size=128).view(complex), DelayDopplerGrid(64)
     result = recover(grid.ambiguity(pulse), grid)
     assert error_of(pulse, result, grid) < 1e-4
-    assert "neither dead time nor an unused band" in result.noise
+    assert "cannot be seen" in result.noise
 
 
 @pytest.mark.parametrize(("iq_error", "status"), [(0.05, "recovered"), (0.7, "ambiguous")])
@@ -122,12 +122,14 @@ def test_a_map_without_its_weak_cells_claims_no_more_than_it_holds(family, value
 
 
 @pytest.mark.parametrize("n", [200, 600], ids=["matrix", "solves"])
-@pytest.mark.parametrize("step_db", [None, 0.01], ids=["clean", "steps"])
-def test_a_far_echo_whose_phase_is_free_is_named(n, step_db):
+@pytest.mark.parametrize(
+    "faults", [{}, {"step_db": 0.01}, {"floor_db": -60}], ids=["clean", "steps", "floor"]
+)
+def test_a_far_echo_whose_phase_is_free_is_named(n, faults):
     replica, scene = waveforms.lfm(32, 0.5, 1), np.zeros(n, complex)
     scene[10:42], scene[-50:-18] = replica, 0.05j * replica
     grid = CrossGrid(replica, n, dopplers=np.linspace(-0.4, 0.4, 17))
-    result = recover(Receiver(step_db=step_db).measure(scene, grid), grid)
+    result = recover(Receiver(**faults).measure(scene, grid, 1), grid)
     assert (result.status, "does not tie" in result.reason) == ("ambiguous", True)
     assert 0.03 < result.error_estimate < 0.3
 

@@ -80,8 +80,11 @@ class Bench:
         return found
 
     def _top(self, rows: Rows) -> Mapping[str, Values]:
-        intended = None if self._intended is None else np.abs(self._intended)
-        return envelope.top_figures(np.abs(self.laid[rows]), intended)
+        if (intended := self._intended) is None:
+            return envelope.top_figures(np.abs(self.laid[rows]), None)
+        is_code = modulation.sweep_steps(intended[envelope.Extent.of(np.abs(intended)).span]) is None
+        filtered = envelope.as_filtered(self.laid[0], intended) if is_code else None
+        return envelope.top_figures(np.abs(self.laid[rows]), np.abs(intended), filtered)
 
     def _band(self, rows: Rows) -> Mapping[str, Values]:
         return {"occupied_bandwidth": modulation.occupied_bandwidth(self._pulses[rows])}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wavemax_stream.analysis.curves import crossing, decibels, first_true, fitted, last_true
-from wavemax_stream.arrays import Flags, Indices, Real
+from wavemax_stream.arrays import Complex, Flags, Indices, Real
 
 # The reference levels of an edge, as shares of the way from the base to the top.
 LOW, MIDDLE, HIGH = 0.1, 0.5, 0.9
@@ -19,6 +19,8 @@ SETTLING = 3
 # The droop's line leaves out levels this many times further off than the median one, and this many dB: the
 # dips where a filtered code changes phase, or a gap. They still count as ripple.
 OUTLIER, OUTLIER_DB, OUTLIER_ROUNDS = 6.0, 0.25, 3
+# A receiver's filter is taken to ring for at most this many samples each way.
+FILTER_REACH = 10
 # A gap in the pulse gives this much ripple.
 DEEPEST_DB = 60.0
 
@@ -47,8 +49,11 @@ class Extent(NamedTuple):
         return inner if len(inner) > 2 else samples
 
 
-def top_figures(envelopes: Real, intended: Real | None) -> dict[str, Real]:
-    """Droop and ripple. A taper that the `intended` envelope has too is neither."""
+def top_figures(envelopes: Real, intended: Real | None, filtered: Real | None = None) -> dict[str, Real]:
+    """Droop and ripple. A taper that the `intended` envelope has too is neither.
+
+    `filtered` is that envelope after the receiver's filter, whose dips and ringing would tilt a code's line.
+    """
     if intended is None:
         extent = Extent.of(envelopes[0])
         top = extent.without_edges(np.arange(extent.on[0], extent.on[-1] + 1))
@@ -58,8 +63,40 @@ def top_figures(envelopes: Real, intended: Real | None) -> dict[str, Real]:
         top = extent.without_edges(extent.on)
         levels = decibels(envelopes[:, top] / intended[top])
     slope = _slope(top, levels)
+    if filtered is not None and len(clear := top[filtered[top] >= MIDDLE * Extent.of(filtered).level]) > 2:
+        steady = decibels(envelopes[:, clear] / filtered[clear])
+        better = _slope(clear, steady)
+        # The filter is believed if it accounts for most of the scatter.
+        if np.std(steady[0] - better[0] * clear) < np.std(levels[0] - slope[0] * top) / 2:
+            slope = better
     ripple = np.ptp(levels - slope * top, axis=1)
     return {"droop": -slope[:, 0] * np.ptp(extent.on), "ripple": np.minimum(ripple, DEEPEST_DB)}
+
+
+def as_filtered(pulse: Complex, intended: Complex) -> Real:
+    """The envelope of `intended` after the short filter that, with a slow gain, makes it most like `pulse`."""
+    on = Extent.of(np.abs(intended)).on
+    reach = min(FILTER_REACH, len(on) // 5)
+    taps = np.column_stack(
+        [np.roll(intended, lag) * part for lag in range(-reach, reach + 1) for part in (1, 1j)]
+    )
+    progress = np.clip((np.arange(len(pulse)) - on[0]) / max(np.ptp(on), 1), 0, 1)
+    slow = np.polynomial.legendre.legvander(2 * progress - 1, max(2, min(12, len(on) // 4)))[:, 1:]
+    # A level that could change faster than this would trade against the filter.
+    shapes = np.hstack([slow[:, :2], 1j * slow])
+    filtered, gain = intended * np.vdot(intended, pulse), np.ones(len(pulse))
+    # The transmitter's own edges are no part of the filter.
+    inner = slice(on[0] + 2, on[-1] - 1)
+    for _ in range(6):
+        # Gauss-Newton on both factors at once, with real unknowns.
+        slopes = (gain[:, None] * np.hstack([taps, shapes * filtered[:, None]]))[inner]
+        left = (pulse - gain * filtered)[inner]
+        step = np.linalg.lstsq(np.vstack([slopes.real, slopes.imag]), np.append(left.real, left.imag), 1e-6)[
+            0
+        ]
+        filtered = filtered + taps @ step[: taps.shape[1]]
+        gain = gain * np.exp(np.clip(step[taps.shape[1] :], -1, 1) @ shapes.T)
+    return np.abs(filtered)
 
 
 def _slope(places: Indices, levels: Real) -> Real:

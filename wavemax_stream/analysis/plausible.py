@@ -59,7 +59,9 @@ class PlausibleErrors:
         # What the cells do not explain of the stated error lies in the samples, or between rival fits.
         own = posterior.energy + posterior.systematic_energy
         rows = rows + math.sqrt(max(found.in_samples, error**2 - 1.5 * own)) * white_rows(rows.shape, rng)
-        rows = rows + math.sqrt(max(error**2 - 2 * (own + found.in_samples), 0)) * _slow(fit, count, rng)
+        has_rivals = not (found.fit.is_exact or grid.symmetry is Symmetry.PHASE)
+        slow = math.sqrt(max(error**2 - 2 * (own + found.in_samples), 0)) / (1 if has_rivals else 5)
+        rows = rows + slow * _slow(fit, count, rng)
         return Plausible(fit, _faults(fit, rows), math.sqrt(posterior.energy + found.in_samples))
 
 

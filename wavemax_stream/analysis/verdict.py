@@ -135,16 +135,18 @@ class Checker:
             return Check(None, dict.fromkeys(self.limits, State.UNKNOWN), "unusable", reason)
         symmetry = symmetry or (Symmetry.WINDOWED if grid is None else grid.symmetry)
         pulse = unit(result.waveform, "the waveform", None if grid is None else grid.n)
-        for plausible in self._plausible(pulse, result, grid, af, symmetry):
-            check = self._judged(analysed(plausible, meant, symmetry, rate), str(result.status), pulse)
-            if check.verdict is State.FAIL:
-                break
-        return check
+        checks = [
+            self._judged(analysed(plausible, meant, symmetry, rate), str(result.status), pulse)
+            for plausible in self._plausible(pulse, result, grid, af, symmetry)
+        ]
+        first, last = checks[0], checks[-1]
+        is_odd = any(_apart(first.figure(limit.name), last.figure(limit.name)) for limit in self.limits)
+        return first if first.verdict is State.FAIL or (is_odd and last.verdict is State.PASS) else last
 
     def _plausible(
         self, pulse: Complex, result: Outcome, grid: Grid | None, af: ArrayLike | None, symmetry: Symmetry
     ) -> Iterator[Plausible]:
-        """What the check may rest on. The first that fails decides, or else the last."""
+        """What the check may rest on: the AF at hand alone, and then the result if that knows more."""
         stated = result.error_estimate or 0.0
         error = max(getattr(result, "error_without_prior", None) or 0.0, stated)
         tolerance_db = max(self.tolerance_db, getattr(result, "tolerance_db", None) or 0.0)
@@ -199,6 +201,14 @@ class Checker:
                 f"give both at one length and sample rate{remedy}"
             )
         return np.pad(self.intended, (0, n - length))
+
+
+def _apart(alone: Figure, mean: Figure) -> bool:
+    """Whether a frame's own reading rules out that of the mean that it went into."""
+    gaps = [
+        abs(one.value - other.value) - one.uncertainty for one in alone.readings for other in mean.readings
+    ]
+    return min(gaps, default=0.0) > 0
 
 
 def _may_be_noise(pulse: Complex, figures: Analysis) -> bool:

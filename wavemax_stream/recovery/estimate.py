@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wavemax_stream.alignment import partly_mirrored
 from wavemax_stream.arrays import Complex
 from wavemax_stream.grids import Symmetry
 from wavemax_stream.grids.operators import MAX_DENSE
@@ -67,11 +68,6 @@ class Estimate(NamedTuple):
         systematic = self.posterior.calibration_energy if self.posterior else 0.0
         return min(max(math.sqrt(self.informed_error**2 + systematic), self.least), self.free_error)
 
-    @property
-    def is_untied(self) -> bool:
-        """Whether much of the error comes from a part that can turn freely against the rest."""
-        return bool(self.posterior and self.posterior.untied > self.free_error / 2)
-
     def words(self, accuracy: float) -> str | None:
         """What was found in the measurement."""
         words, samples = [word for word in self.fit.noise.stored + self.fit.noise.words if word], self.samples
@@ -104,8 +100,11 @@ def estimated(job: Job, view: View, fit: Fit, given: Given) -> Estimate:
             return Estimate(fit, fit.waveform, 1.0)
     local = Linearised(job, view, fit)
     posterior = local.posterior(solves=16 if given.is_review else 2)
-    # A pulse's own AF hardly shows a mirrored part. Its error then goes as the root of the misfit.
-    least = job.worst_error(fit) if fit.is_exact or (fit.leftover and job.grid.degree > 2) else 0.0
+    # A leftover may come from a mirrored part or an FrFT grid's aliasing. The error then goes as its root.
+    may_mislead = fit.leftover and (
+        job.grid.symmetry is Symmetry.CYCLIC or partly_mirrored(fit.waveform, job.grid)
+    )
+    least = job.worst_error(fit) if fit.is_exact or may_mislead else 0.0
     samples = sample_noise(fit.waveform, posterior.draws, job.grid.symmetry is Symmetry.CYCLIC)
     if samples and fit.noise.instrument and job.grid.degree == 2:
         # A bank also hears the noise outside the window, where the fit cannot take it in.
@@ -117,14 +116,17 @@ def estimated(job: Job, view: View, fit: Fit, given: Given) -> Estimate:
 def under_a_prior(free: Estimate, given: Given) -> Estimate:
     """The estimate under the prior that the evidence chooses, where one is worth its time."""
     local, free = free.local, free._replace(local=None)
-    # A prior cannot tie what the cells leave loose, and an exact fit is reported as it is.
-    if not (local and local.has_matrix) or given.is_review or free.fit.is_exact or free.is_untied:
+    # An exact fit is reported as it is.
+    if not (local and local.has_matrix) or given.is_review or free.fit.is_exact:
         return free
     is_wanted = given.intended is not None or local.job.grid.degree > 2
+    # A prior takes the noise in the samples out of the waveform, so it is not given a mere bound.
+    is_bound = free.samples is not None and free.samples.is_bound
+    known = free.iq_error**2 if is_bound else free.in_samples
     found = None
     if len(local.x) <= (MAX_DENSE if is_wanted else SMALL_BANK * (free.error > WORTH_A_PRIOR)):
         with suppress(OutOfTimeError), local.job.step("choose a prior"):
-            found = under_the_best_prior(local, given.intended, free.error, free.in_samples)
+            found = under_the_best_prior(local, given.intended, free.error, known)
     if found is None:
         return free
     informed, cost = found
@@ -135,4 +137,5 @@ def under_a_prior(free: Estimate, given: Given) -> Estimate:
     elif isinstance(informed.prior, SpectrogramPrior):
         # Where a bank hears little, a prior that is made from the fit only confirms the fit's own guess.
         error = math.sqrt(error * free.error)
+    error = math.sqrt(error**2 + free.in_samples - known)
     return free._replace(waveform=waveform, informed=informed, informed_error=error, prior_cost=cost)

@@ -47,7 +47,6 @@ class Posterior(NamedTuple):
     # Each row times a standard normal number is a further error. The first two are the step that the fit has
     # not taken and the fit's bias. The others come from the calibration.
     systematic: Complex
-    untied: float = 0.0  # the size of a part of the waveform that can turn with no effect on the cells
 
     @property
     def systematic_energy(self) -> float:
@@ -81,8 +80,7 @@ class Linearised:
         self._eliminate = self.view.elimination()
         basis = job.basis_of(self.waveform)
         self._basis = None if basis is None else self.operator.unknowns(basis)
-        unseen = unseen_changes(self.waveform)[: 1 if job.grid.symmetry is Symmetry.PHASE else 3]
-        self._unseen = linalg.orth(confined(self.operator.unknowns(unseen), self._basis).view(float).T)
+        self._unseen = self.unseen(self.waveform)
         self._is_converged = True
 
     def _calibrated(self, view: View) -> View:
@@ -99,10 +97,16 @@ class Linearised:
         more = max(np.vdot(squares, strength) / (strength.sum() or 1), 1)
         return view._replace(weights=view.weights / more)
 
-    def seen(self, changes: Real) -> Real:
-        """Without what the limits forbid, and without the phase and shifts that are no error."""
+    def unseen(self, waveform: Complex) -> Real:
+        """Orthonormal columns: the changes of phase and of place that are no error of this waveform."""
+        changes = unseen_changes(waveform)[: 1 if self.job.grid.symmetry is Symmetry.PHASE else 3]
+        return np.asarray(linalg.orth(confined(self.operator.unknowns(changes), self._basis).view(float).T))
+
+    def seen(self, changes: Real, unseen: Real | None = None) -> Real:
+        """Without what the limits forbid, and without the `unseen` changes: by default the fit's own."""
         changes = confined(np.ascontiguousarray(changes).view(np.complex128), self._basis).view(float)
-        return np.asarray(changes - (changes @ self._unseen) @ self._unseen.T)
+        unseen = self._unseen if unseen is None else unseen
+        return np.asarray(changes - (changes @ unseen) @ unseen.T)
 
     def _weighted(self, cells: Real) -> Real:
         return self._weights * (self._eliminate(cells, is_change=True)[0] if self._eliminate else cells)
@@ -147,11 +151,6 @@ class Linearised:
         if found is None or (self.has_matrix and not self._is_converged):
             found = self._by_matrix()
         rows, solve, ridge = found
-        # Parts of the pulse are turned at random, which brings out one that nothing ties to the rest.
-        turned = self.operator.unknowns(1j * self.waveform * self.job.rng.normal(size=len(self.waveform)))
-        direction, reach, _, is_untied = self._weakest(turned.view(np.float64), solve)
-        if is_untied:
-            rows = np.vstack([rows - np.outer(rows @ direction, direction), reach * direction])
         draws = self.job.rng.normal(size=(DRAWS if len(rows) > 8 else len(rows), len(rows))) @ rows
         energy = float(np.sum(rows**2))
         # The fit may have stopped short of the minimum. One Newton step says by how much.
@@ -164,8 +163,7 @@ class Linearised:
         moves = np.array([solve(self._pull(pull), ridge) for pull in pulls])
         moves[1] *= min(1, math.sqrt(energy / (moves[1] @ moves[1] + 1e-300)))
         systematic = self._samples(np.vstack([moves, gains]))
-        untied = is_untied * reach / self.norm
-        return Posterior(self._samples(draws), energy / self.norm**2, systematic, untied)
+        return Posterior(self._samples(draws), energy / self.norm**2, systematic)
 
     def _samples(self, rows: Real) -> Complex:
         samples = [self.operator.waveform(row) for row in (rows / self.norm).view(np.complex128)]
@@ -199,7 +197,7 @@ class Linearised:
         # Each walk stands for the directions up to twice its rank.
         limits, rank = np.full(len(curvatures), self.norm), 0
         while rank < len(curvatures):
-            reach = self._walk(directions[rank], curvatures[rank], rank + 1, solve)[0]
+            reach = self._walk(directions[rank], curvatures[rank], rank + 1, solve)
             if reach**2 * curvatures[rank] > LINEAR:
                 break
             limits[rank:], rank = reach, max(rank + 1, 2 * rank)
@@ -209,7 +207,10 @@ class Linearised:
     def _by_solves(self, count: int) -> tuple[Real, Solve, Real | float]:
         """As `_by_matrix`, from fits to made-up noise."""
         rng, spreads = self.job.rng, np.where(self._weights > 0, self._weights, np.inf) ** -0.5
-        weakest, reach, curvature, _ = self._weakest(rng.normal(size=2 * len(self.x)), self._solve)
+        # One step of inverse iteration finds the weakest direction.
+        weakest = self._solve(rng.normal(size=2 * len(self.x)), self.norm**-2)
+        moved = self._response(weakest := weakest / np.linalg.norm(weakest), 1e-7)
+        reach = self._walk(weakest, curvature := float(np.vdot(moved, self._weighted(moved))), 1, self._solve)
         rows, ridge = [reach * weakest], max(reach**-2 / 4 - curvature, self.norm**-2)
         self._is_converged = True
         for _ in range(count):
@@ -222,15 +223,6 @@ class Linearised:
             row = self._solve(self._pull(self._weighted(noise)), ridge)
             rows.append((row - (row @ weakest) * weakest) / math.sqrt(count))
         return np.array(rows), self._solve, ridge
-
-    def _weakest(self, start: Real, solve: Solve) -> tuple[Real, float, float, bool]:
-        """By inverse iteration: a unit direction, its reach and curvature, and whether it is untied."""
-        direction = solve(self.seen(start), self.norm**-2)
-        direction /= np.linalg.norm(direction) or 1.0
-        moved = self._response(direction, 1e-7)
-        curvature = float(np.vdot(moved, self._weighted(moved)))
-        reach, is_untied = self._walk(direction, curvature, 1, solve)
-        return direction, reach, curvature, is_untied
 
     def _solve(self, pull: Real, ridge: Real | float) -> Real:
         """(J^T W J + ridge)^-1 pull."""
@@ -248,8 +240,8 @@ class Linearised:
         self._is_converged &= not missed
         return np.asarray(change)
 
-    def _walk(self, direction: Real, curvature: float, shares: int, solve: Solve) -> tuple[float, bool]:
-        """How far the fit holds along a unit direction, and whether only the valley's bend ends it there.
+    def _walk(self, direction: Real, curvature: float, shares: int, solve: Solve) -> float:
+        """How far the fit holds along a unit direction.
 
         A step a changes the cells by a J v + a^2 q. A correction a^2 c takes up part of q, and may be about
         as long as the step. The sum of squares then rises by a^2 curvature + a^4 |q - J c|^2 + a^2 |c|^2,
@@ -274,4 +266,4 @@ class Linearised:
             correction = solve(self._pull(self._weighted(bend)), reach**-2)
             moved = (self._response(correction, 1e-5) - self._response(-correction, 1e-5)) / 2
             rest, turn = bend - moved, float(correction @ correction)
-        return reach, reach**2 * turn > 0.5
+        return reach

@@ -4,6 +4,9 @@ import math
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
 from wavemax_stream.alignment import partly_mirrored
 from wavemax_stream.arrays import Complex
 from wavemax_stream.recovery.clock import OutOfTimeError
@@ -27,7 +30,10 @@ RIVAL_VARIANCES = 25.0
 
 def cross_checked(job: Job, search: Search[Any], fit: Fit, given: Given, stayed_at_start: bool) -> Findings:
     """The best of a fit and its rivals, as far as the measurement leaves room for doubt."""
-    best, rivals, twins, untried, is_done = bare(job, fit), [], [], [], False
+    best, is_untied, is_done = bare(job, fit), False, False
+    rivals: list[Estimate] = []
+    twins: list[Estimate] = []
+    untried: list[Complex] = []
     cover, lack = (Coverage.AMPLE, "") if given.is_review else coverage(job, fit)
     # The start that was given stands against an equal fit, so that a stream keeps its place.
     margin = RIVAL_VARIANCES if stayed_at_start else 4.0
@@ -36,18 +42,29 @@ def cross_checked(job: Job, search: Search[Any], fit: Fit, given: Given, stayed_
         with job.step("estimate the error"):
             return estimated(job, search.fine_view(found), found, given)
 
+    def try_twins(starts: list[Complex]) -> bool:
+        """Whether one stays where it was put, well away from the best fit, and fits as well there."""
+        nonlocal best
+        untried.extend(starts)
+        stays = False
+        while untried:
+            if (twin := _twin(job, best, untried[-1])).fit.explains:
+                lead, moved = _lead(job, twin, best), job.distance(untried[-1], twin.fit.waveform)
+                stays |= abs(lead) < RIVAL_VARIANCES and _apart(job, best, twin) > max(
+                    best.error / 2, 2 * moved
+                )
+                if lead > margin:
+                    best, twin = studied(twin.fit), best
+                twins.append(twin)
+            untried.pop()
+        return stays
+
     with suppress(OutOfTimeError):
         with job.step("fit under the noise"):
             fit = likeliest(job, search.fine_view(fit), fit)
         best = studied(fit)
-        if best.view and not (given.is_review or fit.is_exact):
-            untried = partly_mirrored(fit.waveform, job.grid)
-        while untried:
-            if (twin := _twin(job, best, untried[-1])).fit.explains:
-                if _lead(job, twin, best) > margin:
-                    best, twin = studied(twin.fit), best
-                twins.append(twin)
-            untried.pop()
+        has_twins = best.view is not None and not given.is_review
+        try_twins(partly_mirrored(fit.waveform, job.grid) if has_twins and not fit.is_exact else [])
         best = under_a_prior(best, given)
         is_trusted = stayed_at_start or best.free_error < search.sure_until
         for _ in range(0 if given.is_review else _checks_needed(cover, best, is_trusted)):
@@ -66,15 +83,17 @@ def cross_checked(job: Job, search: Search[Any], fit: Fit, given: Given, stayed_
                 break
             if cover is Coverage.AMPLE and apart < best.error:
                 break
+        least = max(best.error / 4, job.options.accuracy)
+        is_untied = has_twins and try_twins(_turned_parts(best.fit.waveform, least))
         is_done = True
     # Measurements that miss the sense of a chirp are too common to leave to chance.
     if cover is not Coverage.AMPLE and (mirrored := job.assess(best.fit.waveform.conj())).explains:
         twins.append(bare(job, mirrored))
     agreeing, doubt = _agreement(job, best, rivals, twins)
     # A twin that there was no time for may be the better fit.
-    least = max([best.least, *(job.distance(fit.waveform, start) / 2 for start in untried)])
+    least = max([best.least, *(job.distance(best.fit.waveform, start) / 2 for start in untried)])
     best = best._replace(least=least, local=None)
-    return Findings(best, cover, lack, None if given.is_review else agreeing, doubt, not is_done)
+    return Findings(best, cover, lack, None if given.is_review else agreeing, doubt, not is_done, is_untied)
 
 
 def _checks_needed(cover: Coverage, first: Estimate, is_trusted: bool) -> int:
@@ -116,12 +135,30 @@ def _apart(job: Job, one: Estimate, other: Estimate) -> float:
 
 
 def _twin(job: Job, first: Estimate, start: Complex) -> Estimate:
-    """The fit from a start in which part of a nearly symmetric pulse is mirrored in time.
-
-    Its own AF hardly shows which way each small asymmetry points, and searches tend to make the same choice.
-    """
-    assert first.view is not None
-    with job.step("cross-check: a partly mirrored twin"):
-        fit = first.fit
-        end = minimum(job, first.view, start, job.basis_of(fit.waveform), QUICK, fit.noise)
+    """The fit from a start that differs from the first in a way that the cells may hardly show."""
+    with job.step("cross-check: a part turned or mirrored"):
+        fit, shown = first.fit, None if first.fit.is_exact else first.fit.noise
+        view = first.view if shown and first.view else job.whole
+        end = minimum(job, view, start, job.basis_of(fit.waveform), QUICK, shown)
         return bare(job, job.assess(*end, shown=fit.noise)._replace(leftover=fit.leftover))
+
+
+def _turned_parts(x: Complex, least: float) -> list[Complex]:
+    """Copies in which all that lies beyond a gap, in time or in frequency, has another phase.
+
+    A gap is 25 dB deep. Parts under the share `least` of the norm do not matter.
+    """
+    copies = []
+    for values, width in ((x, 8), (np.fft.fftshift(np.fft.fft(x)), len(x) // 8)):
+        level = uniform_filter1d(np.abs(values) ** 2, max(width, 1))
+        sides = np.minimum(np.maximum.accumulate(level), np.maximum.accumulate(level[::-1])[::-1])
+        before = np.cumsum(level) / level.sum()
+        smaller = np.minimum(before, 1 - before) * (300 * level < sides)
+        # The two largest parts are tried.
+        for _ in range(2):
+            gap = int(np.argmax(smaller))
+            if smaller[gap] > least**2:
+                turned = values * np.where(np.arange(len(x)) < gap, [[1j], [-1]], 1)
+                copies += list(turned if values is x else np.fft.ifft(np.fft.ifftshift(turned, axes=1)))
+            smaller[np.abs(before - before[gap]) <= smaller[gap] / 20] = 0
+    return copies

@@ -47,6 +47,7 @@ class Findings(NamedTuple):
     confirmations: int | None = 0  # how many further searches ended as well or nearby; None if none is asked
     doubt: float = 0.0  # the distance to the farthest waveform that fits as well
     out_of_time: bool = False
+    is_untied: bool = False  # a part of the waveform fits as well with another phase
     contradiction: str | None = None  # how the map contradicts its grid
 
 
@@ -97,6 +98,8 @@ def judge(found: Findings, accuracy: float) -> Verdict:
             unconverged, 0.0, f"the best waveform {best} but no better, and what it leaves is not noise"),
         (cover is Coverage.TOO_LITTLE,
             ambiguous, 1.0, f"the measurement is too small: {lack}"),
+        (found.is_untied,
+            ambiguous, doubt, _UNTIED + because),
         (doubt > CLEARLY_DIFFERENT * expected,
             ambiguous, doubt, f"waveforms {doubt:.2g} apart fit equally well{because}"),
         (cover is not Coverage.AMPLE and found.out_of_time,
@@ -107,8 +110,6 @@ def judge(found: Findings, accuracy: float) -> Verdict:
             ambiguous, 0.0, _NO_ESTIMATE),
         (max(error, doubt) > USELESS_ERROR or max(estimate.free_error, doubt) > most,
             ambiguous, max(doubt, estimate.free_error), _TOO_NOISY + because),
-        (estimate.is_untied and error > accuracy,
-            ambiguous, doubt, _UNTIED),
         # Two fits with unrelated errors lie the root of two times that error apart.
         (True,
             Status.RECOVERED, doubt / 2**0.5 if cover is Coverage.AMPLE else doubt, _why_recovered(found)),

@@ -37,6 +37,13 @@ def table(check: Check) -> str:
     return "\n".join(f"  {name:<{first}}  {value:<{second}}  {notes}".rstrip() for name, value, notes in rows)
 
 
+def calibration(tolerance_db: float) -> str:
+    """What the intervals assume of the instrument."""
+    if tolerance_db:
+        return f"The intervals allow for a calibration that is off by up to {tolerance_db:g} dB."
+    return "The intervals take the instrument's calibration to be exact (--tolerance)."
+
+
 def figure_names(check: Check) -> list[str]:
     """A limit may be in samples though the figures are in seconds."""
     if check.figures is None:

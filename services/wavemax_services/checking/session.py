@@ -115,7 +115,11 @@ class Session:
         for source in () if self._as_json else self.tally.sources.values():
             if source.shown and source.shown.check.figures:
                 specimen, check = source.shown
-                print(f"\n{source.label}, pulse {specimen.number}:\n{lines.table(check)}\n")
+                print(f"\n{source.label}, pulse {specimen.number}:\n{lines.table(check)}")
+                print(
+                    lines.calibration(max(self._checker.tolerance_db, specimen.result.tolerance_db)),
+                    end="\n\n",
+                )
         told = f"{self.tally.verdict.upper()}: {self.tally.summary()}."
         print(told, file=sys.stderr if self._as_json else sys.stdout, flush=True)
 
@@ -124,5 +128,9 @@ class Session:
             write_junit(self._junit, self.tally)
             remark(f"Wrote {self._junit}")
         if self._report:
-            write_report(self._report, self.tally, self._inputs)
+            shown = (source.shown.specimen.result for source in self.tally.sources.values() if source.shown)
+            tolerance = max([self._checker.tolerance_db, *(result.tolerance_db for result in shown)])
+            write_report(
+                self._report, self.tally, {**self._inputs, "Calibration": lines.calibration(tolerance)}
+            )
             remark(f"Wrote {self._report}")

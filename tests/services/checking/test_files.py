@@ -222,4 +222,5 @@ def test_a_recovered_waveform_keeps_its_status_and_its_doubts(check, suffix):
     (cross,) = lines(check(f"cross.{suffix}", "--json"))
     assert (own["droop_db"], ambiguous["verdict"]) == (None, "unknown")
     assert cross["droop_db"] == pytest.approx(0.7)
-    assert 0 < cross["droop_db_uncertainty"] < 0.02
+    # The dead time is clean, so all of the error may be a slow change of gain.
+    assert 0.02 < cross["droop_db_uncertainty"] < 0.05

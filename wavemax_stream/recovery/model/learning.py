@@ -118,8 +118,9 @@ def _with_allowance(target: Target, noise: Noise, fitted: Real) -> Noise:
     beat, ignored = 2 * floor, noise.ignored
     if target.has_mirrors:
         # A floor that both mirror entries share is the mean of several looks. That has no deep nulls.
+        # Above -30 dB it would excuse the sum of two different AFs.
         deep = (target.power < 0.03 * noise.instrument.offsets()) & (target.counts > 0)
-        if np.count_nonzero(deep) > 0.005 * target.cells:
+        if np.count_nonzero(deep) > 0.005 * target.cells or floor > 1e-3:
             return noise
         # The looks' noise beats against the pulse, but the fit has taken that in. Its own AF is left.
         beat = min(beat, 8 * target.grid.n * floor**2)

@@ -16,7 +16,7 @@ LEAST_LINES = 8
 BLOCKS, FLAT = 4, 0.3
 # Under these shares of the peak, the origin rules an AF out, or is worth a mention.
 NO_ORIGIN, WEAK_ORIGIN = 0.5, 0.9
-# Noise changes strong and weak amplitudes alike. An asymmetry changes the strong ones this many times more.
+# Noise changes all amplitudes alike. An asymmetry changes strong ones this many times more than quiet delays.
 LOPSIDED = 15.0
 
 _OFF_ORIGIN = (
@@ -46,7 +46,7 @@ def objection(target: Target) -> str | None:
     ):
         return None
     # The largest of this many samples of a noise floor lies about log(cells) deviations over their mean.
-    highest_noise = mean + (math.log(target.cells) + 4) * spread
+    highest_noise = mean + (math.log(target.cells) + 4) * (spread if values.min() < 0 else min(spread, mean))
     # Half of a floor's cells lie above 0.7 of its mean. Few cells, or mostly empty ones, are no floor.
     is_level = target.cells > 8 * target.grid.n and (values.min() < 0 or np.median(values) > mean / 5)
     if is_level and values.max() < highest_noise and _is_flat(target, mean, spread):
@@ -71,8 +71,12 @@ def asymmetry(target: Target) -> str | None:
     gaps = np.sqrt(np.fmax(target.af / target.peak, 0)) * paired - mean
     # Each row's gain is an error of the instrument, which the fit allows for.
     gaps -= mean * ((gaps * mean).sum(axis=1) / ((mean**2).sum(axis=1) + 1e-300))[:, None]
-    strong, weak = mean > 0.1 * mean.max(), paired & (mean <= np.median(mean[paired]))
-    is_lopsided = np.mean(gaps[strong] ** 2) > LOPSIDED * np.mean(gaps[weak] ** 2) + 1e-8
+    # A tilt of gain over the delays is the instrument's too.
+    tilt = mean * np.linspace(-1, 1, mean.shape[1])
+    gaps -= tilt * np.vdot(tilt, gaps) / (np.vdot(tilt, tilt) or 1.0)
+    strong, entries = mean > 0.1 * mean.max(), paired.sum(axis=0)
+    quiet = np.quantile((gaps**2).sum(axis=0)[entries > 0] / entries[entries > 0], 0.1)
+    is_lopsided = np.mean(gaps[strong] ** 2) > LOPSIDED * quiet + 1e-8
     return _LOPSIDED if is_lopsided and max(correlations(gaps * strong)) > 0.4 else None
 
 

@@ -27,7 +27,7 @@ def clipping(target: Target) -> tuple[float, str]:
     above = target.power[measured & ~at_lowest]
     next_value = float(above.min())
     # A clean AF has exact zeros too, but then its other values reach down to almost nothing.
-    is_crowded = np.count_nonzero(above < 4 * next_value) >= min(MIN_CELLS, len(above) / 20)
+    is_crowded = np.count_nonzero(above < 4 * next_value) >= np.clip(len(above) / 20, 4, MIN_CELLS)
     if next_value < SILENCE or (lowest < SILENCE and not is_crowded):
         return none
     # With steps, the values up to half a step above the lowest were rounded down to it.

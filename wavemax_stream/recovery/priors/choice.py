@@ -59,7 +59,10 @@ class Informed:
         if self._white:
             keeps = np.eye(len(spread)) - self._white * precision
             spread = keeps @ spread @ keeps + self._white * keeps
-        self.error = math.sqrt(max(np.trace(local.seen(local.seen(spread).T)), 0)) / local.norm
+        unseen = local.unseen(solver.operator.waveform(self.x))
+        self.error = (
+            math.sqrt(max(np.trace(local.seen(local.seen(spread, unseen).T, unseen)), 0)) / local.norm
+        )
         moved = float(np.linalg.norm(self.x - earlier)) / local.norm
         self.is_settled = moved < self.error / 3 and cost - self.cost < 10
 

@@ -16,6 +16,8 @@ from wavemax_stream.sameness import mismatch
 MOST_BYTES, LEAST_BLOCKS = 2**26, 4
 # An echo's level may vary by this factor and still be averaged.
 LEVEL_CHANGE = 4.0
+# A good frame that is taken for odd costs only its share of the mean, so this bound on that chance is loose.
+FALSE_ALARM = 0.005
 
 
 class Integral:
@@ -27,7 +29,8 @@ class Integral:
         self.studied = 0  # how many frames were averaged when that track's noise was learnt
         self.odd_frames = 0  # how many in a row did not belong
         self.waveform = first.waveform * unit  # the mean's, in the measurement's units
-        self._noise = 0.0  # the mean energy of a single frame's error
+        self._noise = _energy(first)  # the mean energy of a single frame's error
+        self._rng = np.random.default_rng(0)
         self._block_size = math.ceil(most / max(LEAST_BLOCKS, MOST_BYTES // (2 * af.nbytes)))
         self._blocks: deque[tuple[Real, int]] = deque()  # the sums and counts of entries, and how many frames
         self._total = np.zeros((2, *af.shape))
@@ -48,16 +51,19 @@ class Integral:
         if not 1 / LEVEL_CHANGE < gain < LEVEL_CHANGE:
             return False
         mean: Complex = aligned(self.waveform / norm, alone.waveform, grid, alone.free_error, is_near=True)
-        posterior = alone.posterior
-        energy = alone.free_error**2 - (posterior.calibration_energy if posterior else 0.0)
+        posterior, energy = alone.posterior, _energy(alone)
         # One frame's reading of its noise is rough, so it counts as at least the earlier ones' mean.
-        usual, self._noise = max(energy, self._noise), self._noise + (energy - self._noise) / self.frames
-        share = 1 + 1 / self.frames
+        usual, self._noise = (
+            max(energy, self._noise),
+            self._noise + (energy - self._noise) / (self.frames + 1),
+        )
+        share = 1.4 + 1 / self.frames  # the mean has noise too, and the reading may be a fifth low in RMS
         if posterior is None or len(posterior.draws) < 8:
-            return bool(mismatch(alone.waveform, mean, share * usual) <= 1)
-        white = white_rows(posterior.draws.shape, np.random.default_rng(0))
-        noise = posterior.draws + math.sqrt(max(usual - posterior.energy, usual / 4)) * white
-        return bool(mismatch(alone.waveform, mean, math.sqrt(share) * noise) <= 1)
+            return bool(mismatch(alone.waveform, mean, share * usual, 0.0, FALSE_ALARM) <= 1)
+        # The draws may put too much of the noise where the cells hear little, so half of it counts as white.
+        white = math.sqrt(max(usual - posterior.energy, usual / 2))
+        noise = posterior.draws + white * white_rows(posterior.draws.shape, self._rng)
+        return bool(mismatch(alone.waveform, mean, math.sqrt(share) * noise, 0.0, FALSE_ALARM) <= 1)
 
     def add(self, af: Real) -> None:
         measured = ~np.isnan(af)
@@ -78,3 +84,8 @@ class Integral:
 
     def _summed(self) -> Real:
         return sum((block for block, _ in self._blocks), np.zeros_like(self._total))
+
+
+def _energy(estimate: Estimate) -> float:
+    """Of the part of a frame's error that the next frame does not share."""
+    return estimate.free_error**2 - (estimate.posterior.calibration_energy if estimate.posterior else 0.0)

@@ -85,8 +85,11 @@ class Track:
             more = max(found.in_samples - before, 0)
             return found._replace(informed_error=math.sqrt(found.informed_error**2 + more))
         assert found.posterior is not None
-        draws, is_cyclic = found.posterior.draws[:4], self.grid.symmetry is Symmetry.CYCLIC
-        return found._replace(samples=sample_noise(found.waveform, draws, is_cyclic))
+        draws, is_cyclic = found.posterior.draws[:1], self.grid.symmetry is Symmetry.CYCLIC
+        samples = sample_noise(found.waveform, draws, is_cyclic)
+        if samples and found.samples:
+            samples = samples._replace(expected=found.samples.expected)
+        return found._replace(samples=samples)
 
     def _still_determined(self, job: Job, fit: Fit) -> bool:
         first = self.judged.estimate
