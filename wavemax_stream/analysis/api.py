@@ -148,7 +148,7 @@ def analysed(
                 symmetry,
                 between_samples,
             )
-            for x in _variants(way, symmetry)
+            for x in _variants(way, symmetry, math.sqrt(max(noise - plausible.in_samples, 0)))
         )
         for way, _ in ways
     )
@@ -156,7 +156,7 @@ def analysed(
     return Analysis(laid, meant, margin, sample_rate, len(benches) > 1, benches, {}, variants)
 
 
-def _variants(pulses: Complex, symmetry: Symmetry) -> list[Complex]:
+def _variants(pulses: Complex, symmetry: Symmetry, cell_error: float) -> list[Complex]:
     """A few of the copies, each moved by a fraction of a sample if the measurement could not show that.
 
     The other copies share the pulse's placement and its choice of samples, which a small error can change.
@@ -166,7 +166,7 @@ def _variants(pulses: Complex, symmetry: Symmetry) -> list[Complex]:
         return copies
     # Half a sample's delay makes hard edges ring, and so changes the AF's cut at zero delay.
     before, after = (np.abs(np.fft.rfft(np.abs(x) ** 2)) for x in (pulses[0], delayed(pulses[0], 0.5)))
-    if np.linalg.norm(after - before) > 4 * np.linalg.norm(before) * np.linalg.norm(copies[0] - pulses[0]):
+    if np.linalg.norm(after - before) > 4 * np.linalg.norm(before) * cell_error:
         return copies
     # Nor do the samples say on which side of the band's edge their highest frequencies lie.
     return [

@@ -74,7 +74,7 @@ def top_figures(envelopes: Real, intended: Real | None, filtered: Real | None = 
 
 
 def as_filtered(pulse: Complex, intended: Complex) -> Real:
-    """The envelope of `intended` after the short filter that, with a slow gain, makes it most like `pulse`."""
+    """The envelope of `intended` after the short filter that, with a slow gain, best matches `pulse`."""
     on = Extent.of(np.abs(intended)).on
     reach = min(FILTER_REACH, len(on) // 5)
     taps = np.column_stack(

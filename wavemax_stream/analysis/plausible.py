@@ -30,6 +30,7 @@ class Plausible(NamedTuple):
     pulse: Complex  # at unit energy
     errors: Complex  # as rows
     error: float = 0.0  # their size, but for the calibration's part
+    in_samples: float = 0.0  # the energy of the part that was in the samples, which leaves the AF exact
 
 
 class PlausibleErrors:
@@ -62,7 +63,9 @@ class PlausibleErrors:
         has_rivals = not (found.fit.is_exact or grid.symmetry is Symmetry.PHASE)
         slow = math.sqrt(max(error**2 - 2 * (own + found.in_samples), 0)) / (1 if has_rivals else 5)
         rows = rows + slow * _slow(fit, count, rng)
-        return Plausible(fit, _faults(fit, rows), math.sqrt(posterior.energy + found.in_samples))
+        return Plausible(
+            fit, _faults(fit, rows), math.sqrt(posterior.energy + found.in_samples), found.in_samples
+        )
 
 
 def blind(pulse: Complex, error: float, symmetry: Symmetry, tolerance_db: float = 0.0) -> Plausible:

@@ -158,7 +158,7 @@ def _turned_parts(x: Complex, least: float) -> list[Complex]:
         for _ in range(2):
             gap = int(np.argmax(smaller))
             if smaller[gap] > least**2:
-                turned = values * np.where(np.arange(len(x)) < gap, [[1j], [-1]], 1)
+                turned = values * np.where(np.arange(len(x)) < gap, np.array([[1j], [-1]]), 1)
                 copies += list(turned if values is x else np.fft.ifft(np.fft.ifftshift(turned, axes=1)))
             smaller[np.abs(before - before[gap]) <= smaller[gap] / 20] = 0
     return copies
