@@ -33,6 +33,11 @@ class Clock:
         """Whether there is time to study the noise, which cannot be cut short."""
         return time.monotonic() + OPENING_PASSES * self._pass < self.ends
 
+    @property
+    def is_pressing(self) -> bool:
+        """Whether a search should settle for less, and leave time to estimate the error."""
+        return time.monotonic() - self.began > 0.4 * (self.ends - self.began)
+
     def check(self) -> float:
         """The seconds that may pass until the next call. Raises OutOfTimeError after the deadline."""
         others_wait = pause()

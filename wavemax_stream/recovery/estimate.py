@@ -89,6 +89,8 @@ def bare(job: Job, fit: Fit) -> Estimate:
 
 def likeliest(job: Job, view: View, fit: Fit) -> Fit:
     """A fit that a search accepted, under the noise that it shows."""
+    if fit.is_nearly_exact and job.grid.degree > 2:
+        return fit
     return job.tolerated(refined(job, view, fit, job.basis_of(fit.waveform))) or fit
 
 

@@ -20,7 +20,7 @@ from wavemax_stream.recovery.limits import Limits, confined
 from wavemax_stream.recovery.model.learning import after_fit, before_fit
 from wavemax_stream.recovery.model.noise import Noise
 from wavemax_stream.recovery.model.target import Target, View
-from wavemax_stream.recovery.sensitivity import Sensitivity
+from wavemax_stream.recovery.sensitivity import LOOSEST_MISFIT, Sensitivity
 from wavemax_stream.result import Step
 
 # Noise below this misfit is the rounding of single precision: more cells would not average it usefully.
@@ -49,6 +49,11 @@ class Fit(NamedTuple):
     def explains(self) -> bool:
         """Whether it fits to the accuracy or to the noise, or was accepted with a leftover."""
         return self.surplus <= 1
+
+    @property
+    def is_nearly_exact(self) -> bool:
+        """What it leaves is too small to be worth weighing, or a second search."""
+        return self.is_exact or (self.leftover > 0 and self.misfit < LOOSEST_MISFIT)
 
     def rejected(self) -> "Fit":
         return self._replace(surplus=math.inf, is_exact=False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from wavemax_stream.recovery.estimate import Estimate
 from wavemax_stream.recovery.job import Fit, Job
+from wavemax_stream.recovery.sensitivity import LOOSEST_MISFIT
 from wavemax_stream.result import Status
 
 # Four cells for each real unknown determined every pulse that was tried.
@@ -87,6 +88,8 @@ def judge(found: Findings, accuracy: float) -> Verdict:
     best = f"fits to {_percent(fit.misfit)}"
     because = f": {lack}" if lack else ""
     most = _MOST_ERROR.get(cover, math.inf)
+    # No wholly wrong waveform leaves less than the loosest misfit. Poor coverage has a row of its own.
+    needs_a_second = fit.leftover > LOOSEST_MISFIT and found.confirmations == 0 and cover > Coverage.THIN
     # Each row has a condition, a status, the least error that it reports, and its grounds.
     # fmt: off
     table = (
@@ -94,7 +97,7 @@ def judge(found: Findings, accuracy: float) -> Verdict:
             unconverged, 1.0, found.contradiction or ""),
         (not fit.explains and found.out_of_time,
             unconverged, 0.0, f"time ran out, and the best waveform so far {best}"),
-        (not fit.explains or (fit.leftover and found.confirmations == 0 and cover >= Coverage.DOUBTFUL),
+        (not fit.explains or needs_a_second,
             unconverged, 0.0, f"the best waveform {best} but no better, and what it leaves is not noise"),
         (cover is Coverage.TOO_LITTLE,
             ambiguous, 1.0, f"the measurement is too small: {lack}"),

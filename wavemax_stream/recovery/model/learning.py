@@ -52,7 +52,7 @@ def after_fit(target: Target, known: Noise, operator: Operator, waveform: Comple
     """The noise and the instrument as a fit's residual shows them. `known` comes from `before_fit`."""
     candidates = partial(Instrument.candidates, target.grid.cells(), operator, waveform, fitted)
     # Under this misfit, gains could only stand in for the faint tails of a clean AF.
-    is_clean = target.misfit(fitted) < 1e-5
+    is_clean = target.misfit(fitted) < 1e-4
     if is_clean or target.has_mirrors:
         # Mirror entries vouch for the noise, so a white residual of that size needs no further unknowns.
         plain = _learnt(target, known, candidates(may_bend=False), fitted)

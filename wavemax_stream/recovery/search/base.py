@@ -12,6 +12,7 @@ from wavemax_stream.recovery.job import WRONG_BASIN, Fit, Job
 from wavemax_stream.recovery.model.target import View
 from wavemax_stream.recovery.search.convex import Lifting, reanchored
 from wavemax_stream.recovery.search.spectral import perturbed, spectral_start
+from wavemax_stream.recovery.sensitivity import LOOSEST_MISFIT
 
 # A fit this good that is still short of the accuracy is right but for its place; one new start may mend that.
 NEARLY_EXACT = 1e-8
@@ -118,6 +119,9 @@ class Search(ABC, Generic[A]):
                     fit.noise.inferred and fit.noise.offset
                 ):
                     return fit
+                best = self.job.best or fit
+                if best.misfit < LOOSEST_MISFIT and self.job.clock.is_pressing:
+                    return self.job.tolerated(best) or fit
                 doubtful.append(fit)
         except OutOfTimeError:
             if not any(fit.explains for fit in doubtful):

@@ -189,7 +189,7 @@ class DelayDopplerSearch(Search[Window]):
         return size if np.count_nonzero(waveform) <= size else self.n
 
     def fine_view(self, fit: Fit) -> View:
-        if fit.is_exact:
+        if fit.is_nearly_exact:
             return self.tracking_view(fit.waveform)
         size = len(np.trim_zeros(fit.waveform))
         if self.periodic or self.job.limits or size + 2 * DEAD_TIME >= self.n:
