@@ -13,8 +13,8 @@ import sigmf
 from scipy.io import loadmat, savemat
 
 from tests.files.samples import DELAY, DOPPLER, GRID, MAGNITUDE, POWER, PULSE, RATE
-from wavemax_stream import DelayDopplerGrid, relative_error
-from wavemax_stream.files import read_pulses
+from wavemax_stream import DelayDopplerGrid, relative_error, waveforms
+from wavemax_stream.files import read_ambiguity, read_pulses
 
 UNIT = PULSE / np.linalg.norm(PULSE)
 
@@ -220,3 +220,12 @@ def test_a_stack_shows_progress_on_a_terminal_and_keeps_its_lines_for_a_pipe(tmp
         os.close(screen)
         assert process.stdout.read().count(b"recovered ") == 2
     assert b"Recovering" in shown
+
+
+def test_a_doppler_axis_that_spans_the_period_is_not_stretched_by_a_bin(tmp_path):
+    grid = DelayDopplerGrid(33, dopplers=np.arange(-256, 256) / 512)
+    af = waveforms.Receiver(step_db=0.5, clip_db=-40).measure(waveforms.transmit(waveforms.lfm(33)), grid)
+    np.savez(
+        tmp_path / "af.npz", af=10 * np.log10(af), delays=grid.delays, dopplers=grid.dopplers, scale="db"
+    )
+    assert read_ambiguity(tmp_path / "af.npz").grid == grid

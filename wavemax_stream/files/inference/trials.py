@@ -26,6 +26,7 @@ Prepare = Callable[[Grid], None]
 class _Fit(NamedTuple):
     misfit: float
     status: Status
+    was_cut: bool  # by the deadline
 
 
 def misfits(readings: list[Reading], prepare: Prepare | None) -> dict[Reading, float]:
@@ -47,7 +48,7 @@ def misfits(readings: list[Reading], prepare: Prepare | None) -> dict[Reading, f
         waiting = [reading for reading in ranked[:FINALISTS] if fits[reading].status == Status.UNCONVERGED]
     return {
         reading: max(misfit, CLOSE_FIT)
-        for reading, (misfit, status) in fits.items()
+        for reading, (misfit, status, _) in fits.items()
         if status != Status.UNCONVERGED or misfit < LOOSE_FIT
     }
 
@@ -55,6 +56,8 @@ def misfits(readings: list[Reading], prepare: Prepare | None) -> dict[Reading, f
 def _may_yet_win(reading: Reading, fit: _Fit, best: Reading) -> bool:
     """Given more time. The same grid the other way round may: a transposed AF can be that of the spectrum."""
     near = fit.misfit < LOOSE_FIT or reading.layout.grid == best.layout.grid
+    # The first trial also loads the kernels, so a plainer reading must not lose for want of time.
+    near = near or (fit.was_cut and reading.rarity < best.rarity)
     return near and reading.scale == best.scale and reading.rarity <= best.rarity
 
 
@@ -78,4 +81,4 @@ def _fit(reading: Reading, seconds: float) -> _Fit:
         # One entry in a hundred may be a spur.
         errors = np.minimum(errors, np.quantile(errors, 0.99))
         misfit = np.linalg.norm(errors) / np.linalg.norm(levels - levels.mean())
-    return _Fit(float(np.nan_to_num(misfit, nan=np.inf)), result.status)
+    return _Fit(float(np.nan_to_num(misfit, nan=np.inf)), result.status, result.seconds >= 0.9 * seconds)
