@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from wavemax_stream.alignment import partly_mirrored
 from wavemax_stream.arrays import Complex
@@ -84,7 +84,8 @@ def cross_checked(job: Job, search: Search[Any], fit: Fit, given: Given, stayed_
             if cover is Coverage.AMPLE and apart < best.error:
                 break
         least = max(best.error / 4, job.options.accuracy)
-        is_untied = has_twins and try_twins(_turned_parts(best.fit.waveform, least))
+        noise = best.samples.heard if best.samples else 0.0
+        is_untied = has_twins and try_twins(_turned_parts(best.fit.waveform, least, noise))
         is_done = True
     # Measurements that miss the sense of a chirp are too common to leave to chance.
     if cover is not Coverage.AMPLE and (mirrored := job.assess(best.fit.waveform.conj())).explains:
@@ -143,17 +144,21 @@ def _twin(job: Job, first: Estimate, start: Complex) -> Estimate:
         return bare(job, job.assess(*end, shown=fit.noise)._replace(leftover=fit.leftover))
 
 
-def _turned_parts(x: Complex, least: float) -> list[Complex]:
+def _turned_parts(x: Complex, least: float, noise: float) -> list[Complex]:
     """Copies in which all that lies beyond a gap, in time or in frequency, has another phase.
 
-    A gap is 25 dB deep. Parts under the share `least` of the norm do not matter.
+    A gap is 25 dB deep. Parts under the share `least` of the norm do not matter. Nor do those that lie
+    less than 15 dB over the noise, which has the share `noise` of the energy.
     """
     copies = []
     for values, width in ((x, 8), (np.fft.fftshift(np.fft.fft(x)), len(x) // 8)):
-        level = uniform_filter1d(np.abs(values) ** 2, max(width, 1))
+        # A lone sample is no echo. A fit may put one at the window's end, to stand in for a floor.
+        level = (
+            uniform_filter1d(median_filter(np.abs(values) ** 2, 5, mode="constant"), max(width, 1)) + 1e-300
+        )
         sides = np.minimum(np.maximum.accumulate(level), np.maximum.accumulate(level[::-1])[::-1])
         before = np.cumsum(level) / level.sum()
-        smaller = np.minimum(before, 1 - before) * (300 * level < sides)
+        smaller = np.minimum(before, 1 - before) * (300 * level + 30 * noise * level.mean() < sides)
         # The two largest parts are tried.
         for _ in range(2):
             gap = int(np.argmax(smaller))
