@@ -48,7 +48,13 @@ def test_all_is_on_the_screen_and_readable_at_any_width(report):
 
 
 def test_the_files_are_named_and_a_pulse_that_was_not_recovered_is_not_judged_anywhere(report):
-    expect(report.locator(".input")).to_have_text(["Checked: t.wmx", f"Intended pulse: {INTENDED}"])
+    expect(report.locator(".input")).to_have_text(
+        [
+            "Checked: t.wmx",
+            f"Intended pulse: {INTENDED}",
+            "Calibration: The intervals take the instrument's calibration to be exact (--tolerance).",
+        ]
+    )
     expect(report.locator("header")).to_contain_text("1 failed, 3 could not be judged")
     expect(report.locator("h2")).to_contain_text([": fail", "first: unknown"])
     row = report.locator(".limits tr", has_text="Waveform").first.locator("td")
