@@ -170,7 +170,7 @@ def test_frft_grids(read, content, hints):
         (FRFT_AF, {}, "--angles"),
         (FRFT_AF, {"angles": "0:90:5"}, "--angles"),
         (FRFT_AF, {"angles": "a:b"}, "cannot read --angles"),
-        (POWER, {"angles": "0:90", "periodic": True}, "both an FrFT and"),
+        (POWER, {"angles": "0:90", "periodic": True}, "--angles, --periodic belong to different"),
         (POWER[::-1], {}, "peaks at row 16"),
         (POWER**0.25, {}, "--scale"),
         (PULSE, {}, "wavemax ambiguity"),

@@ -81,19 +81,21 @@ def is_index(values: np.ndarray) -> bool:
     return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
-def flag_axis(spec: str, role: str, count: int | None = None, rate: float | None = None) -> Axis:
+def flag_axis(
+    spec: str, role: str, count: int | None = None, rate: float | None = None, flag: str = ""
+) -> Axis:
     """A list "A,B,C", or a range "FIRST:LAST[:COUNT][:open]" that takes `count` unless it has its own."""
-    flag = f"--{role}s"
+    flag = flag or f"--{role}s"
     parts = spec.split(":")
     closed = parts[-1] != "open"
     parts = parts if closed else parts[:-1]
     try:
-        values, unit = _quantities(spec.split(",") if len(parts) == 1 else parts[:2], role)
+        values, unit = _quantities(spec.split(",") if len(parts) == 1 else parts[:2], role, flag)
         if len(parts) > 1:
             first, last = values
             (count,) = map(int, parts[2:]) if parts[2:] else (count,)
             if count is None and role == "delay":
-                in_seconds = (unit or _bare_unit(values, role, spec, rate)) == "s"
+                in_seconds = (unit or _bare_unit(values, role, f"{flag} {spec!r:.40}", rate)) == "s"
                 samples = abs(last - first) * (_needed(rate, flag, "s") if in_seconds else 1)
                 count = round(samples) + closed
             if count is None:
@@ -110,13 +112,13 @@ def flag_axis(spec: str, role: str, count: int | None = None, rate: float | None
     if not np.isfinite(values).all():
         raise InputError(f"{flag} {spec!r:.40} is not finite: give numbers")
     if unit is None:
-        return labelled_axis(values, flag, _bare_unit(values, role, spec, rate), role)
+        return labelled_axis(values, flag, _bare_unit(values, role, f"{flag} {spec!r:.40}", rate), role)
     return Axis(values, flag, role, unit)
 
 
-def grid_axis(spec: str, role: str, rate: float | None) -> Real:
+def grid_axis(spec: str, role: str, rate: float | None, flag: str = "") -> Real:
     """A flag's axis in a grid's units: samples, cycles a sample or radians."""
-    axis = flag_axis(spec, role, rate=rate)
+    axis = flag_axis(spec, role, rate=rate, flag=flag)
     if axis.unit == "s":
         return axis.values * _needed(rate, axis.name, axis.unit)
     return axis.values / _needed(rate, axis.name, axis.unit) if axis.unit == "Hz" else axis.values
@@ -128,7 +130,7 @@ def _needed(rate: float | None, flag: str, unit: str | None) -> float:
     return rate
 
 
-def _quantities(texts: list[str], role: str) -> tuple[Real, str | None]:
+def _quantities(texts: list[str], role: str, flag: str) -> tuple[Real, str | None]:
     """Numbers such as "-1MHz" in their base unit. One without a unit takes that of the others."""
     matches = [match for text in texts if (match := _QUANTITY.fullmatch(text.strip()))]
     if len(matches) < len(texts):
@@ -137,31 +139,30 @@ def _quantities(texts: list[str], role: str) -> tuple[Real, str | None]:
     for word in filter(None, words):
         # "mHz" is far more often a slip for "MHz" than a millihertz, so letter case is ignored.
         if _UNITS.get(word.lower(), ("",))[0] != role:
-            raise InputError(f"--{role}s has the unit {word!r:.20}: use {_UNIT_NAMES[role]}")
+            raise InputError(f"{flag} has the unit {word!r:.20}: use {_UNIT_NAMES[role]}")
     numbers = np.array([float(match["number"]) for match in matches])
     units = [_UNITS[word.lower()] for word in words if word]
     if not units:
         return numbers, None
     if len({unit for _, unit, _ in units}) > 1:
-        raise InputError(f"--{role}s mixes kinds of unit: use one of {_UNIT_NAMES[role]}")
+        raise InputError(f"{flag} mixes kinds of unit: use one of {_UNIT_NAMES[role]}")
     return numbers * [(_UNITS[word.lower()] if word else units[-1])[2] for word in words], units[0][1]
 
 
-def _bare_unit(values: Real, role: str, spec: str, rate: float | None) -> str:
+def _bare_unit(values: Real, role: str, quoted: str, rate: float | None) -> str:
     """Numbers that make no sense in a flag's own unit are hertz or seconds, if there is a sample rate."""
     largest = np.abs(values).max()
     if role == "doppler" and largest > MAX_CYCLES:
         if rate and rate / MAX_COUNT < largest < MAX_CYCLES * rate and largest > 1 / LARGEST_STEP_SECONDS:
             return "hz"
         raise InputError(
-            f"--dopplers {spec!r:.40} is in cycles a sample, where an AF repeats every 1: "
+            f"{quoted} is in cycles a sample, where an AF repeats every 1: "
             "for hertz write the unit, as in -1MHz:1MHz, and give --sample-rate"
         )
     if role == "delay" and 0 < largest < 0.5:
         if rate:
             return "s"
         raise InputError(
-            f"--delays {spec!r:.40} is in samples: for seconds write the unit, as in -2us:2us, and give "
-            "--sample-rate"
+            f"{quoted} is in samples: for seconds write the unit, as in -2us:2us, and give --sample-rate"
         )
     return _FLAG_UNITS[role]

@@ -9,11 +9,13 @@ from wavemax_stream.files.axes import check_sample_rate
 from wavemax_stream.files.rates import agreed_rate
 from wavemax_stream.files.scales import SCALES
 from wavemax_stream.files.variables import Variables
+from wavemax_stream.grids import DESCRIPTIONS, FLAGS, KINDS
+from wavemax_stream.grids.flags import Kind
 
 KERNELS = ("unitary", "chirp")
 _CHOICES = {
-    "grid": ("delay-doppler", "frft"),
-    "rows": ("doppler", "delay", "angle", "frequency"),
+    "grid": tuple(DESCRIPTIONS),
+    "rows": ("doppler", "delay", "angle", "frequency", "time"),
     "scale": tuple(SCALES),
     "kernel": KERNELS,
     "stack": ("first", "last"),
@@ -43,6 +45,14 @@ class Hints:
     weights: str | None = None  # for `wavemax design`
     replica: ArrayLike | None = field(default=None, compare=False)  # the samples, where the flag has a file
     replica_rate: float | None = None  # the sample rate that that file states
+    window: str | ArrayLike | None = field(default=None, compare=False)  # "NAME:LENGTH", or the samples
+    hop: int | None = None
+    nfft: int | None = None
+    times: str | None = None
+    frequencies: str | None = None
+    real: bool | None = None
+    detrend: bool | None = None
+    rbw: float | None = None  # in hertz
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -51,20 +61,27 @@ class Hints:
         check_sample_rate(self.sample_rate)
 
     def kind(self) -> str | None:
-        """The kind of grid that the flags imply."""
-        frft = self.grid == "frft" or self.angles or self.kernel or self.rows in ("angle", "frequency")
-        conventional = (
-            self.grid == "delay-doppler"
-            or self.delays
-            or self.dopplers
-            or self.periodic
-            or self.flip_doppler
-            or self.replica is not None
-            or self.rows in ("doppler", "delay")
-        )
-        if frft and conventional:
-            raise InputError("the flags describe both an FrFT and a delay-Doppler grid: keep those of one")
-        return "frft" if frft else "delay-doppler" if conventional else None
+        """The kind of grid that the flags imply, or None if they say nothing about it."""
+        given = {name for name in FLAGS if getattr(self, name) is not None}
+        # Saying that something does not hold, as --no-periodic does, suits any kind.
+        given -= {name for name in given if getattr(self, name) is False}
+        if not (given or self.grid or self.rows or self.flip_doppler):
+            return None
+        fitting = [
+            kind
+            for kind in DESCRIPTIONS.values()
+            if given <= {flag.name for flag in kind.flags}
+            and (self.grid in (None, kind.name) or (self.grid, kind.name) == ("delay-doppler", "cross"))
+            and (self.rows is None or self.rows in _sides(kind))
+            and (not self.flip_doppler or "angle" not in _sides(kind))
+        ]
+        if not fitting:
+            words = [f"--{name} {getattr(self, name)}" for name in ("grid", "rows") if getattr(self, name)]
+            words += [f"--{name}" for name in sorted(given)] + ["--flip-doppler"] * self.flip_doppler
+            raise InputError(
+                f"the flags {', '.join(words)} belong to different kinds of grid: keep those of one"
+            )
+        return fitting[0].name
 
     def completed_by(self, variables: Variables) -> "Hints":
         """With the file's own statements wherever no flag overrides them."""
@@ -87,3 +104,9 @@ class Hints:
             sample_rate=self.sample_rate or agreed_rate(variables.sample_rate(), self.replica_rate),
             replica=replica,
         )
+
+
+def _sides(kind: Kind) -> tuple[str, ...]:
+    """What can run down the rows of a file of this kind."""
+    grid = KINDS[kind.name]
+    return (*(axis.name for axis in grid.stored_axes), "frequency")[:2]

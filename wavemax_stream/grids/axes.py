@@ -33,10 +33,10 @@ def checked_axis(values: ArrayLike, name: str) -> Real:
     return axis
 
 
-def whole_samples(axis: Real) -> Indices:
+def whole_samples(axis: Real, name: str = "delays") -> Indices:
     # The tolerance admits an axis in seconds times a sample rate.
     if np.abs(axis).max() > 2**31 or np.abs(axis - np.rint(axis)).max() > 1e-6:
-        raise InputError("delays must be whole numbers of samples: multiply seconds by the sample rate")
+        raise InputError(f"{name} must be whole numbers of samples: multiply seconds by the sample rate")
     delays = np.rint(axis).astype(np.int64)
     delays.flags.writeable = False
     return delays

@@ -36,12 +36,29 @@ class Plane(NamedTuple):
     power: Real
 
 
+class Captions(NamedTuple):
+    """What a picture calls the measurement, and the axes of its `Plane`."""
+
+    name: str = "AF"
+    across: str = "Delay"
+    down: str = "Doppler"
+
+
+class StoredAxis(NamedTuple):
+    """A file holds the grid's `attribute` as `name` and a unit. `role` says which units it can have."""
+
+    attribute: str
+    name: str
+    role: str  # "delay" (a time), "doppler" (a frequency) or "angle"
+
+
 class Grid(ABC):
     """A way to measure a waveform of `n` samples. Give a new one `n`, `shape`, `ambiguity` and `gradient`."""
 
     n: int
     # Scaling a waveform by g scales its AF by g ** degree.
     degree: ClassVar[int] = 4
+    captions: ClassVar[Captions] = Captions()
 
     @property
     @abstractmethod
@@ -95,6 +112,7 @@ class BuiltInGrid(Grid):
     kind: ClassVar[str]  # its name on the wire and in files
     label: ClassVar[str]  # its name for people
     row_name: ClassVar[str]  # what changes from row to row
+    stored_axes: ClassVar[tuple[StoredAxis, ...]]  # that of the rows first
 
     @property
     def kernels(self) -> str:

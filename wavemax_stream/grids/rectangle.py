@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from wavemax_stream.arrays import Complex, Indices, Real
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids.axes import checked_axis, thinned_places, whole_samples
-from wavemax_stream.grids.base import MAX_PIXELS, BuiltInGrid, Plane
+from wavemax_stream.grids.base import MAX_PIXELS, BuiltInGrid, Plane, StoredAxis
 from wavemax_stream.grids.tables import cached_table
 
 # A Doppler counts as on a bin when its phase is off by less than this over the whole window, in cycles.
@@ -26,6 +26,7 @@ class Lattice(NamedTuple):
 
 class RectangularGrid(BuiltInGrid):
     row_name = "doppler"
+    stored_axes = (StoredAxis("dopplers", "doppler", "doppler"), StoredAxis("delays", "delay", "delay"))
 
     delays: Indices
     dopplers: Real
@@ -74,9 +75,13 @@ class RectangularGrid(BuiltInGrid):
         return "{} Dopplers, {} delays".format(*self.shape)
 
     def plane(self, af: Real) -> Plane:
-        dopplers, power = _pooled(self.dopplers, af)
-        delays, power = _pooled(self.delays, power.T)
-        return Plane(delays, dopplers, power.T)
+        return pooled_plane(self.delays, self.dopplers, af)
+
+
+def pooled_plane(across: np.ndarray, down: np.ndarray, af: Real) -> Plane:
+    rows, power = _pooled(down, af)
+    columns, power = _pooled(across, power.T)
+    return Plane(columns, rows, power.T)
 
 
 def _pooled(axis: np.ndarray, rows: Real) -> tuple[Real, Real]:

@@ -69,8 +69,8 @@ def draw(picture: Picture) -> "Figure":
 
 
 def _draw_afs(figure: "Figure", left: "Axes", right: "Axes", picture: Picture) -> None:
-    draw_af(left, picture, picture.measured, f"Measured AF ({picture.sampling})")
-    mesh = draw_af(right, picture, picture.fitted, "Fitted AF")
+    draw_af(left, picture, picture.measured, f"Measured {picture.captions.name} ({picture.sampling})")
+    mesh = draw_af(right, picture, picture.fitted, f"Fitted {picture.captions.name}")
     right.set_ylabel("")
     right.tick_params(labelleft=False)
     figure.colorbar(mesh, ax=[left, right], pad=0.015, aspect=35).ax.set_title("dB", fontsize="medium")
@@ -78,7 +78,8 @@ def _draw_afs(figure: "Figure", left: "Axes", right: "Axes", picture: Picture) -
 
 def draw_af(axes: "Axes", picture: Picture, levels: Real, title: str) -> "QuadMesh":
     axes.set(title=title, facecolor=_UNMEASURED)
-    axes.set(xlabel=f"Delay ({picture.time.name})", ylabel=f"Doppler ({picture.frequency.name})")
+    _, across, down = picture.captions
+    axes.set(xlabel=f"{across} ({picture.time.name})", ylabel=f"{down} ({picture.frequency.name})")
     return axes.pcolormesh(picture.delays, picture.dopplers, levels, vmin=FLOOR_DB, vmax=0, rasterized=True)
 
 

@@ -25,7 +25,8 @@ def new_panel(height: float = HEIGHT_INCHES) -> "Axes":
 
 def af_panels(picture: Picture) -> list["Axes"]:
     panels = []
-    for title, levels in (("Measured AF", picture.measured), ("Fitted AF", picture.fitted)):
+    for which, levels in (("Measured", picture.measured), ("Fitted", picture.fitted)):
+        title = f"{which} {picture.captions.name}"
         panels.append(axes := new_panel(MAP_HEIGHT_INCHES))
         bar = axes.figure.colorbar(draw_af(axes, picture, levels, title), pad=0.02, aspect=30)
         bar.ax.set_title("dB", fontsize="medium")

@@ -10,6 +10,7 @@ from wavemax_stream.arrays import Real, as_waveform
 from wavemax_stream.errors import InputError
 from wavemax_stream.files.axes import check_sample_rate
 from wavemax_stream.grids import Grid
+from wavemax_stream.grids.base import Captions
 from wavemax_stream.measurement import check_measurement
 from wavemax_stream.plots.curves import Curves
 from wavemax_stream.plots.units import Unit, decibels
@@ -45,6 +46,7 @@ class Picture:
     recovered: Curves
     truth: Curves | None
     remarks: str = ""  # why it is not recovered, and what noise was found
+    captions: Captions = Grid.captions
 
     @classmethod
     def of(
@@ -85,6 +87,7 @@ class Picture:
             recovered=Curves.of(waveform, time, frequency),
             truth=None if truth is None else Curves.of(as_waveform(truth, "truth", grid.n), time, frequency),
             remarks=_remarks(recovery),
+            captions=whole.captions,
         )
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from wavemax_stream.arrays import Complex, Indices, Real
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids.axes import checked_axis, checked_length, thinned_places
-from wavemax_stream.grids.base import BuiltInGrid, Plane, Symmetry
+from wavemax_stream.grids.base import BuiltInGrid, Plane, StoredAxis, Symmetry
 from wavemax_stream.grids.frft.chirp import chirp_matrix
 from wavemax_stream.grids.frft.hermite import hermite_basis
 from wavemax_stream.grids.frft.plane import slices_on_plane
@@ -34,6 +34,7 @@ class FrftGrid(BuiltInGrid):
     """
 
     kind, label, row_name = "frft", "FrFT", "angle"
+    stored_axes = (StoredAxis("angles", "angle", "angle"),)
 
     n: int
     angles: Real
