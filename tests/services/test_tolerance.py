@@ -18,6 +18,7 @@ from wavemax_services.cli.lines import json_line
 from wavemax_services.frontends.bridge.messages import Format, read_pdu
 from wavemax_services.frontends.bridge.outbound import Outbound
 from wavemax_services.ingester.spool import Spool
+from wavemax_services.node.iq import Repeats
 from wavemax_services.node.solvers import ClusterSolver, solve
 from wavemax_services.publisher.streams import Stream
 from wavemax_services.transport import messages
@@ -67,7 +68,7 @@ def test_a_node_leaves_the_samples_error_to_the_solver(integrate):
     cluster = mock.Mock(**{"recover.return_value": FOUND, "call.return_value": FOUND})
     frame = replace(FRAME, iq_error=0.04, options=Options(tolerance_db=0.1))
     job = messages.Job(0, "a", 60.0, integrate=integrate)
-    outcome = solve(ClusterSolver(cluster), job, encode_frame(frame), "node")
+    outcome = solve(ClusterSolver(cluster), Repeats(), job, encode_frame(frame), "node")
     keywords = cluster.recover.call_args.kwargs if integrate == 1 else cluster.call.call_args.args[-1]
     assert (keywords["iq_error"], keywords["tolerance_db"]) == (0.04, 0.1)
     assert (outcome.error_estimate, outcome.error_without_prior, outcome.tolerance_db) == (0.002, 0.004, 0.1)

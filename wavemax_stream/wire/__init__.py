@@ -2,6 +2,7 @@
 
 from wavemax_stream.wire.connection import UnreachableError
 from wavemax_stream.wire.frames import Frame, decode_frame, encode_frame
+from wavemax_stream.wire.iq import IqFrame
 from wavemax_stream.wire.keys import ClientKeys
 from wavemax_stream.wire.results import Result, decode_result, encode_result
 from wavemax_stream.wire.sender import RefusedError, Sender
@@ -11,6 +12,7 @@ from wavemax_stream.wire.topics import result_topic
 __all__ = [
     "ClientKeys",
     "Frame",
+    "IqFrame",
     "RefusedError",
     "Result",
     "Sender",

@@ -9,6 +9,8 @@ MAX_FRAME_BYTES = 900 * MIB
 MAX_HEADER_BYTES = MIB
 # A grid with its arrays. The longest replica takes 4 MiB, and a delay for each of its overlaps as much again.
 MAX_GRID_BYTES = 9 * MIB
+# A frame of IQ may be as long as the longest pulse on a grid. Fewer samples than this have no shape to check.
+MIN_IQ_SAMPLES, MAX_IQ_SAMPLES = 2, 2**18
 # `meta` is repeated in every result; a SigMF recording's whole metadata is a few KiB.
 MAX_META_BYTES = 256 * KIB
 # Far deeper than any configuration tree, and well inside every msgpack library's recursion limit.

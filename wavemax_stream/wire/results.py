@@ -9,8 +9,9 @@ from wavemax_stream.arrays import Complex
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Grid
 from wavemax_stream.result import Status
+from wavemax_stream.wire.common import Epoch
 from wavemax_stream.wire.fields import Buffer, pack_message, read_fields
-from wavemax_stream.wire.frames import Epoch, Frame
+from wavemax_stream.wire.frames import Frame
 from wavemax_stream.wire.values import check_name, check_seq, pack_array, read_array
 
 _NUMBER = (int, float)
@@ -33,7 +34,13 @@ _OPTIONAL_FIELDS: dict[str, tuple[type, ...]] = {
     "epoch": (str, bytes, *_NUMBER),
     "error_without_prior": _NUMBER,
     "tolerance_db": _NUMBER,
+    "first_sample": (int,),
+    "after_gap": (bool,),
+    "from_iq": (bool,),
+    "symmetry": (str,),
 }
+# These are written only where they are true.
+_FLAGS = ("from_iq", "after_gap")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +79,12 @@ class Result:
     held_seconds: float = 0.0  # from being published to being sent to this subscriber
     pooled_from: Grid | None = None  # the frame's grid, if each entry of `preview` is a group's maximum
 
+    # Part of the message again.
+    from_iq: bool = False  # the waveform is a frame's own samples, with their place, carrier, phase and power
+    first_sample: int | None = None  # this and the next are the frame's own
+    after_gap: bool = False
+    symmetry: str | None = None  # what the measurement cannot show: a `Symmetry`'s name in lower case
+
 
 def encode_result(result: Result) -> bytes:
     return pack_message(
@@ -81,6 +94,7 @@ def encode_result(result: Result) -> bytes:
             "seq": result.seq,
             "status": str(result.status),
             **{key: getattr(result, key) for key in _OPTIONAL_FIELDS},
+            **{key: getattr(result, key) or None for key in _FLAGS},
             "meta": result.meta,
             "waveform": pack_array(result.waveform, "the waveform"),
         },

@@ -18,7 +18,8 @@ from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Grid
 from wavemax_stream.options import Options
 from wavemax_stream.wire.connection import CONNECT_SECONDS, Connection, UnreachableError, deadline_after
-from wavemax_stream.wire.frames import Frame, encode_frame
+from wavemax_stream.wire.frames import AnyFrame, Frame, encode_frame
+from wavemax_stream.wire.iq import IqFrame
 from wavemax_stream.wire.keys import ClientKeys
 from wavemax_stream.wire.limits import MAX_FRAME_BYTES, MIB
 
@@ -108,6 +109,8 @@ class Sender:
         intended: ArrayLike | None = None,
         options: Mapping[str, Any] | None = None,
         meta: Any = None,
+        first_sample: int | None = None,
+        after_gap: bool = False,
         timeout: float | None = None,
     ) -> int:
         """Send the stream's next frame and return its seq. `options` are `recover`'s scalar keywords.
@@ -130,15 +133,56 @@ class Sender:
             reference=None if reference is None else as_numbers(reference, "reference"),
             options=Options.from_mapping(options or {}),
             meta=meta,
+            first_sample=first_sample,
+            after_gap=after_gap,
         )
-        self._send(frame, timeout, [name for name, value in (options or {}).items() if value is not None])
+        self._send(frame, timeout, _named(options))
         return frame.seq
 
-    def send_frame(self, frame: Frame, timeout: float | None = None) -> None:
+    def send_iq(
+        self,
+        iq: ArrayLike,
+        *,
+        stream: str = "default",
+        sample_rate: float | None = None,
+        time_ns: int | None = None,
+        first_sample: int | None = None,
+        after_gap: bool = False,
+        pulse_ns: int | None = None,
+        clipped: bool = False,
+        iq_error: float | None = None,
+        intended: ArrayLike | None = None,
+        options: Mapping[str, Any] | None = None,
+        meta: Any = None,
+        timeout: float | None = None,
+    ) -> int:
+        """Like `send`, for one pulse's own samples. Keep some dead time on each side, which shows the noise.
+
+        `first_sample` or `time_ns` places the first of them in the stream, which gives the pulses' intervals.
+        """
+        frame = IqFrame(
+            stream,
+            self._streams.get(stream, ("", 0))[1],
+            iq if isinstance(iq, np.ndarray) else as_numbers(iq, "iq"),
+            sample_rate=sample_rate,
+            time_ns=time_ns,
+            first_sample=first_sample,
+            after_gap=after_gap,
+            pulse_ns=pulse_ns,
+            clipped=clipped,
+            iq_error=iq_error,
+            intended=None if intended is None else as_numbers(intended, "intended"),
+            options=Options.from_mapping(options or {}),
+            meta=meta,
+        )
+        self._send(frame, timeout, _named(options))
+        return frame.seq
+
+    def send_frame(self, frame: AnyFrame, timeout: float | None = None) -> None:
         """Like `send`, with the frame's own seq. The epoch is the sender's, renewed if seq goes back."""
         self._send(frame, timeout, [])
 
-    def _send(self, frame: Frame, timeout: float | None, chosen: list[str]) -> None:
+    def _send(self, frame: AnyFrame, timeout: float | None, chosen: list[str]) -> None:
         epoch, next_seq = self._streams.get(frame.stream, ("", 0))
         if not epoch or frame.seq < next_seq:
             epoch = uuid.uuid4().hex
@@ -201,3 +245,7 @@ class Sender:
         self._unanswered_bytes -= len(frame.message)
         if answer["type"] != "ack":
             self._on_refusal(RefusedError(frame.stream, frame.seq, answer["reason"]))
+
+
+def _named(options: Mapping[str, Any] | None) -> list[str]:
+    return [name for name, value in (options or {}).items() if value is not None]

@@ -13,10 +13,11 @@ import zmq
 
 from wavemax_stream.endpoints import DEFAULT_OUTPUT
 from wavemax_stream.errors import InputError
+from wavemax_stream.grids import KINDS
 from wavemax_stream.wire import topics
 from wavemax_stream.wire.connection import CONNECT_SECONDS, Connection, deadline_after
 from wavemax_stream.wire.fields import read_fields
-from wavemax_stream.wire.frames import read_frame
+from wavemax_stream.wire.frames import FRAME_TYPES, read_af
 from wavemax_stream.wire.keys import ClientKeys
 from wavemax_stream.wire.limits import MAX_SUBSCRIPTION_BYTES
 from wavemax_stream.wire.results import Result, decode_result
@@ -35,8 +36,9 @@ class Subscriber:
     at its own pace, so it misses results only when it lags by more than that holds; `Result.missed` says so.
 
     `last` starts with each stream's latest result. `frames` adds `Result.frame` to each result that was not
-    dropped, and `previews` adds `Result.preview` to a few a second. Raises UnreachableError if no publisher
-    answers within `timeout` seconds. With `timeout=None` it returns at once and connects while it is read.
+    dropped, and `previews` adds `Result.preview` to a few a second; a frame of IQ has no AF to shrink, so it
+    comes whole, as `Result.frame`. Raises UnreachableError if no publisher answers within `timeout` seconds.
+    With `timeout=None` it returns at once and connects while it is read.
     """
 
     def __init__(
@@ -59,6 +61,7 @@ class Subscriber:
         self.missed = 0
         self._endpoint, self._keys = endpoint, keys
         self._wishes = {"streams": streams, "last": last, "frames": frames, "previews": previews}
+        self._wishes["reads"] = [*FRAME_TYPES, *KINDS]  # the publisher holds back any other kind of frame
         self._token = ""
         self._welcomed = False
         self._received = self._uncredited = 0
@@ -159,7 +162,9 @@ class Subscriber:
             "frame": bytes(frame) or None,
             "held_seconds": _held(result, header),
         }
-        self._ready.append(replace(result, **added, **(_read_preview(preview) if preview else {})))
+        if preview:
+            added |= {"frame": bytes(preview)} if result.from_iq else _read_preview(preview)
+        self._ready.append(replace(result, **added))
 
 
 def _held(result: Result, header: dict[str, Any]) -> float:
@@ -170,4 +175,4 @@ def _held(result: Result, header: dict[str, Any]) -> float:
 def _read_preview(message: memoryview) -> dict[str, Any]:
     fields = read_fields(message)
     whole = decode_grid(bytes(fields.binary(topics.POOLED_FROM))) if topics.POOLED_FROM in fields else None
-    return {"preview": read_frame(fields), "pooled_from": whole}
+    return {"preview": read_af(fields), "pooled_from": whole}

@@ -18,7 +18,7 @@ from wavemax_stream.wire.limits import MAX_GRID_BYTES, MAX_META_BYTES, MAX_NAME_
 _DTYPES = {
     order + code: np.dtype(order + code)
     for order in ("<", ">", "|", "=", "")
-    for code in ("f4", "f8", "c8", "c16", "i4", "i8", "u4", "u8", "b1", "u1", "i1")
+    for code in ("f4", "f8", "c8", "c16", "i4", "i8", "u4", "u8", "b1", "u1", "i1", "i2")
 }
 
 # Longer axes travel as arrays, which do not count towards the header's limit.

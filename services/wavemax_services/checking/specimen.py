@@ -8,7 +8,7 @@ import numpy as np
 from wavemax_stream.analysis import Check, Checker
 from wavemax_stream.grids import Grid, Symmetry
 from wavemax_stream.result import Recovery
-from wavemax_stream.wire import Frame, Result
+from wavemax_stream.wire import Frame, IqFrame, Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Specimen:
     missed: int = 0  # pulses of this source, just before this one, that never came
 
     @classmethod
-    def of(cls, result: Result, frame: Frame | None) -> Self:
+    def of(cls, result: Result, frame: Frame | IqFrame | None) -> Self:
         """`frame` may be a preview, or missing."""
         if frame is None or result.waveform is None:
             return cls(

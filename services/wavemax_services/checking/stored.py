@@ -21,8 +21,9 @@ from wavemax_stream.files.recording import MAGIC
 from wavemax_stream.files.variables import Variables, short_name
 from wavemax_stream.grids import CrossGrid, Symmetry
 from wavemax_stream.result import Recovery, Status
-from wavemax_stream.wire import Frame, decode_frame, decode_result
+from wavemax_stream.wire import Frame, IqFrame, decode_frame, decode_result
 from wavemax_stream.wire.fields import read_fields
+from wavemax_stream.wire.frames import FRAME_TYPES
 
 # Far under any limit that a transmitter could be held to.
 ACCURACY = 1e-6
@@ -123,13 +124,13 @@ def _recovered(path: Path, hints: Hints, checker: Checker) -> Iterator[Specimen]
 def _recorded(path: Path, streams: Collection[str]) -> Iterator[Specimen]:
     """The results as they were published. Each follows its frame, if it has one."""
     reader = RecordingReader(path)
-    frame: Frame | None = None
+    frame: Frame | IqFrame | None = None
     expected: dict[str, tuple[str, int]] = {}
     for _, payload in reader:
         kind = read_fields(payload).get("type") if payload else None
         if not payload:
             expected.clear()  # a new run of the recorder
-        elif kind == "af":
+        elif kind in FRAME_TYPES:
             frame = decode_frame(payload)
         elif kind == "result":
             result = decode_result(payload)

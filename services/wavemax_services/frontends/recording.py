@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from wavemax_services.runtime.stopping import POLL_SECONDS, Stop
 from wavemax_stream.errors import InputError
 from wavemax_stream.files.recording import RecordingReader, RecordingWriter
-from wavemax_stream.wire import Frame, Result, Sender, Subscriber, decode_frame, decode_result, encode_result
+from wavemax_stream.wire import Result, Sender, Subscriber, decode_frame, decode_result, encode_result
 from wavemax_stream.wire.fields import read_fields
+from wavemax_stream.wire.frames import FRAME_TYPES, AnyFrame
 
 log = logging.getLogger(__name__)
 
@@ -53,13 +54,13 @@ def recorded_results(reader: RecordingReader, streams: Collection[str]) -> Itera
     return (result for result in results if not streams or result.stream in streams)
 
 
-def schedule(reader: RecordingReader, streams: Collection[str]) -> Iterator[tuple[float, Frame]]:
+def schedule(reader: RecordingReader, streams: Collection[str]) -> Iterator[tuple[float, AnyFrame]]:
     """Each frame, with the seconds from the first one's arrival to its own."""
     origin_ns, elapsed = None, 0.0
     for time_ns, payload in reader:
         if not payload:
             origin_ns = None
-        elif _type(payload) == "af":
+        elif _type(payload) in FRAME_TYPES:
             frame = decode_frame(payload)
             if not streams or frame.stream in streams:
                 if origin_ns is None:
@@ -73,7 +74,7 @@ def _type(payload: bytes) -> object:
     return read_fields(payload).get("type") if payload else None
 
 
-def replay(frames: Iterator[tuple[float, Frame]], sender: Sender, speed: float) -> int:
+def replay(frames: Iterator[tuple[float, AnyFrame]], sender: Sender, speed: float) -> int:
     """Returns the number of frames sent. An infinite speed waits for the ingester alone."""
     began, sent = time.monotonic(), 0
     try:

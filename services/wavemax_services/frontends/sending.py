@@ -7,7 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from wavemax_services.runtime.stopping import POLL_SECONDS, Stop
-from wavemax_stream.wire import Frame, Sender
+from wavemax_stream.wire import Sender
+from wavemax_stream.wire.frames import AnyFrame
 
 log = logging.getLogger(__name__)
 
@@ -17,7 +18,7 @@ STALL_SECONDS = 3.0
 NOTICEABLE_SECONDS = 0.3
 
 
-def send_patiently(sender: Sender, frame: Frame, give_up: Callable[[], bool]) -> bool:
+def send_patiently(sender: Sender, frame: AnyFrame, give_up: Callable[[], bool]) -> bool:
     """Waits for as long as the ingester pushes back or is away. False if it gave the frame up."""
     complain_at = time.monotonic() + STALL_SECONDS
     while not give_up():

@@ -11,13 +11,13 @@ from wavemax_services.ingester.ledger import Ledger, Stream
 from wavemax_services.ingester.pulses import Sketch, recognise
 from wavemax_services.ingester.repeats import is_repeat, with_frame
 from wavemax_services.ingester.spool import Spool
-from wavemax_services.ingester.squelch import NO_SIGNAL
 from wavemax_services.ingester.ticket import Ticket
 from wavemax_services.runtime.database import diagnosis
 from wavemax_services.runtime.settings import Limits, Overload
 from wavemax_services.telemetry.histogram import Histogram
 from wavemax_services.telemetry.logs import facts
 from wavemax_services.transport.messages import Label, Outcome
+from wavemax_services.transport.outcomes import no_signal
 from wavemax_stream.errors import InputError
 from wavemax_stream.result import Status
 from wavemax_stream.wire.fields import Buffer
@@ -61,8 +61,14 @@ class Backlog:
         """The frame that fills the queue may overshoot it, so that one larger than the queue gets through."""
         return self.ledger.nbytes < self.capacity
 
-    def admit(self, label: Label, frame: Buffer, sketch: Sketch, now: float) -> None:
-        """Give the frame its place, and store it. A repeat is passed over."""
+    def admit(
+        self, label: Label, frame: Buffer, sketch: Sketch | None, now: float, ready: Outcome | None = None
+    ) -> None:
+        """Give the frame its place, and store it. A repeat is passed over.
+
+        A frame that needs no node comes with its outcome `ready`, and needs a sketch only for the squelch.
+        That outcome is not stored: after a restart, a node makes it again from the frame.
+        """
         stream = self.ledger.streams.get(label.stream) or self._new_stream(label.stream, now)
         stream.active = now
         if is_repeat(stream.runs, label.epoch, label.seq):
@@ -73,9 +79,11 @@ class Backlog:
         label = label._replace(id=self._last_id, series=stream.series, position=stream.next_position)
         ticket = Ticket(label, bytes(frame) if len(frame) < SHARED_BUFFER_BYTES else frame, arrived=now)
         runs = with_frame(stream.runs, label.epoch, label.seq)
-        ticket.pulse = recognise(stream.pulses, sketch, now)
-        ticket.pulse_frame = ticket.pulse.frames
-        outcome = None if self._has_signal(stream, sketch, ticket, now) else _no_signal(label)
+        outcome = None
+        if sketch is not None:
+            ticket.pulse = recognise(stream.pulses, sketch, now)
+            ticket.pulse_frame = ticket.pulse.frames
+            outcome = None if self._has_signal(stream, sketch, ticket, now) else no_signal(label.id, label.n)
         try:
             self._spool.add(ticket, runs, outcome)
         except sqlite3.Error as error:
@@ -89,11 +97,13 @@ class Backlog:
         if label.pulse_ns is not None:
             stream.lag, stream.lag_at = label.age(label.received_ns), now
         self.ledger.add(ticket)
-        if outcome is None:
-            self.dispatcher.add(ticket)
-        else:
+        if outcome is not None:
             self.counts["squelched"] += 1
             self._settle(ticket, outcome)
+        elif ready is not None:
+            self._settle(ticket, ready._replace(id=label.id))
+        else:
+            self.dispatcher.add(ticket)
         self._make_room()
 
     def solved(self, peer: bytes, outcome: Outcome, now: float) -> None:
@@ -199,9 +209,3 @@ class Backlog:
                 self.dispatcher.add(ticket)
             else:
                 self.ledger.settle(outcome)
-
-
-def _no_signal(label: Label) -> Outcome:
-    """An unconverged result has a waveform. All zeros misses any pulse, and any AF, by its whole size."""
-    silence = bytes(16 * label.n)
-    return Outcome(label.id, Status.UNCONVERGED.value, NO_SIGNAL, None, silence, 1.0, 1.0)

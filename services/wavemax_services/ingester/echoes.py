@@ -1,4 +1,4 @@
-"""Tells whether a filter bank's map holds an echo, wherever in the map that lies."""
+"""Tells whether a filter bank's map or a window of IQ holds a pulse, wherever in it that lies."""
 
 import math
 
@@ -11,6 +11,10 @@ from wavemax_stream.grids import CrossGrid, Grid
 FALSE_ALARM = 0.01
 # The noise is estimated from at most this many Dopplers, and as many delays.
 REFERENCE_LINES = 32
+# A window of IQ is split into this many parts, of at least this many samples each.
+PARTS, PART_SAMPLES = 16, 8
+# In white noise the strongest of those parts has this many times the power of the weakest about once in 10^4.
+CONTRAST = 20.0
 
 
 def holds_echo(power: Real, peak: float, grid: Grid) -> bool:
@@ -33,3 +37,10 @@ def holds_echo(power: Real, peak: float, grid: Grid) -> bool:
     zero = min(cells[0], 0.0)
     mean = (cells[len(cells) // 2] - zero) / math.log(2)
     return bool(peak - zero > mean * math.log(power.size / FALSE_ALARM))
+
+
+def stands_out(power: Real) -> bool:
+    """Whether samples of these powers show both a pulse and dead time."""
+    length = max(len(power) // PARTS, PART_SAMPLES)
+    parts = power[: len(power) - len(power) % length].reshape(-1, length).sum(axis=1)
+    return bool(len(parts) and parts.max() > CONTRAST * parts.min())

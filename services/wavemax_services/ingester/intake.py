@@ -7,15 +7,22 @@ from typing import Any
 
 from wavemax_services.ingester.backlog import Backlog
 from wavemax_services.ingester.pulses import Sketch
+from wavemax_services.node.iq import as_measured
+from wavemax_services.runtime.settings import Limits
 from wavemax_services.telemetry.logs import facts
-from wavemax_services.transport.messages import Label
+from wavemax_services.transport.messages import Label, Outcome
+from wavemax_services.transport.outcomes import outcome_of
 from wavemax_stream.errors import InputError
 from wavemax_stream.wire.fields import Buffer, Fields, pack_message, read_fields
 from wavemax_stream.wire.frames import read_frame
+from wavemax_stream.wire.iq import IqFrame
 from wavemax_stream.wire.limits import MAX_NAME_BYTES, MIB
 from wavemax_stream.wire.values import check_name, check_seq, grid_bytes
 
 log = logging.getLogger(__name__)
+
+# Up to this length, a frame of IQ is quicker to read here than to send to a node, and waits for no solver.
+QUICK_SAMPLES = 2**13
 
 
 def answer(
@@ -33,8 +40,8 @@ def answer(
         if fields.get("type") == "status":
             fields.expect("status")
             return pack_message("status", report())
-        label, sketch = _checked(fields, backlog.limits.integrate)
-        backlog.admit(label, parts[0], sketch, now)
+        label, sketch, ready = _checked(fields, backlog.limits)
+        backlog.admit(label, parts[0], sketch, now, ready)
     except InputError as error:
         reason = str(error)
     except MemoryError:
@@ -58,12 +65,24 @@ def _check_size(message: Buffer, limit_mib: float) -> None:
         )
 
 
-def _checked(fields: Fields, integrate: int) -> tuple[Label, Sketch]:
+def _checked(fields: Fields, limits: Limits) -> tuple[Label, Sketch | None, Outcome | None]:
     """The backlog fills in the id, the series and the position."""
     received_ns = time.time_ns()
     frame = read_frame(fields)
-    sketch = Sketch.of(frame.power(), frame.grid)
     chosen = "options" in fields.maps and "integrate" in fields.maps["options"]
+    integrate = frame.options.integrate if chosen else limits.integrate
+    sketch, ready = None, None
+    if isinstance(frame, IqFrame):
+        samples = frame.samples()
+        grid, n = b"", len(samples)
+        if integrate == 1 and n <= QUICK_SAMPLES:
+            ready = outcome_of(
+                0, as_measured(frame, samples), None, max(time.time_ns() - received_ns, 0) / 1e9
+            )
+        if ready is None or limits.squelch:
+            sketch = Sketch.of_samples(samples)
+    else:
+        grid, n, sketch = grid_bytes(fields), frame.grid.n, Sketch.of(frame.power(), frame.grid)
     label = Label(
         id=0,
         stream=frame.stream,
@@ -75,13 +94,15 @@ def _checked(fields: Fields, integrate: int) -> tuple[Label, Sketch]:
         time_ns=frame.time_ns,
         sample_rate=frame.sample_rate,
         meta=bytes(fields.encoded.get("meta", b"")),
-        grid=grid_bytes(fields),
-        n=frame.grid.n,
-        has_reference=frame.reference is not None or frame.intended is not None,
-        integrate=frame.options.integrate if chosen else integrate,
+        grid=grid,
+        n=n,
+        has_reference="reference" in fields or "intended" in fields,
+        integrate=integrate,
         pulse_ns=frame.pulse_ns,
+        first_sample=frame.first_sample,
+        after_gap=frame.after_gap,
     )
-    return label, sketch
+    return label, sketch, ready
 
 
 def _identity(fields: Fields) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""Tells a stream's pulses apart by their AFs, before any is solved."""
+"""Tells a stream's pulses apart by their AFs or spectra, before any is solved."""
 
 import itertools
 import math
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wavemax_services.ingester.echoes import holds_echo
+from wavemax_services.ingester.echoes import holds_echo, stands_out
 from wavemax_services.runtime.repertoire import Entry, Repertoire, Signature, unit_signature
 from wavemax_stream.arrays import Indices, Real
 from wavemax_stream.grids import Grid
@@ -25,6 +25,7 @@ class Sketch(NamedTuple):
     shape: tuple[int, ...]  # levels compare only on one grid
     signature: Signature
     has_echo: bool
+    is_clear: bool = False  # surely a pulse, however weak
 
     @classmethod
     def of(cls, power: Real, grid: Grid) -> "Sketch":
@@ -35,6 +36,15 @@ class Sketch(NamedTuple):
         amplitudes = np.sqrt(np.fmax(cells - floor, 0.0))
         level = 20 * math.log10(peak) / grid.degree
         return cls(level, (grid.n, *grid.shape), unit_signature(amplitudes), holds_echo(power, peak, grid))
+
+    @classmethod
+    def of_samples(cls, samples: np.ndarray) -> "Sketch":
+        """The signature is the amplitude spectrum, which a pulse's arrival time and phase do not change."""
+        peak = float(np.abs(samples).max()) or math.ulp(0)
+        scaled = samples / peak if samples.any() else samples
+        amplitudes = np.abs(np.fft.fft(scaled)).take(_cells(len(samples))) / len(samples)
+        is_clear = stands_out(np.abs(scaled) ** 2)
+        return cls(20 * math.log10(peak), (len(samples),), unit_signature(amplitudes), False, is_clear)
 
 
 @lru_cache(maxsize=32)

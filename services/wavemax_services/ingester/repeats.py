@@ -2,7 +2,7 @@
 
 from hashlib import blake2b
 
-from wavemax_stream.wire.frames import Epoch
+from wavemax_stream.wire.common import Epoch
 
 # Twice a Sender's window, in case no two of its seqs are neighbours.
 MAX_RUNS = 256

@@ -17,9 +17,9 @@ from wavemax_services.transport.messages import Label, Outcome
 
 log = logging.getLogger(__name__)
 
-# Version 2 added the levels. Versions 2 and 3 added fields at the end of labels or outcomes, which default
+# Version 2 added the levels. Versions 2 to 4 added fields at the end of labels or outcomes, which default
 # where absent. An older release cannot read the longer ones, so each addition needs a new version.
-SPOOL_VERSION = 3
+SPOOL_VERSION = 4
 SCHEMA = """
 CREATE TABLE IF NOT EXISTS streams (name BLOB PRIMARY KEY, series TEXT, next_position INTEGER, runs BLOB)
     WITHOUT ROWID;

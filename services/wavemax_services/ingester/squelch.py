@@ -10,7 +10,6 @@ from wavemax_services.telemetry.logs import facts
 
 log = logging.getLogger(__name__)
 
-NO_SIGNAL = "no signal"
 # The recent level is the median of this many frames that passed, so one burst does not move it.
 LEVEL_FRAMES = 15
 # A weak frame that keeps coming back for this long is a pulse, since noise never repeats.
@@ -48,7 +47,7 @@ class Squelch:
         if under <= margin:
             self._repeats.pop(pulse.number, None)
         elif not self._lasts(stream, sketch, pulse, under, now):
-            return False
+            return sketch.is_clear
         self._quiet_since = math.inf
         self._levels.append(sketch.level)
         return True

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from wavemax_services.node.budgets import Budgets
+from wavemax_services.node.iq import Repeats
 from wavemax_services.node.solvers import Solver, solve
 from wavemax_services.node.turns import Turns
 from wavemax_services.runtime.stopping import Stop
@@ -55,7 +56,7 @@ class Node:
         self._name, self._solver = name, solver
         self._state = "starting"
         self._solved = 0
-        self._turns, self._budgets = Turns(self._solve), Budgets()
+        self._turns, self._budgets, self._repeats = Turns(self._solve), Budgets(), Repeats()
         self._stop = Stop()
         self._outcomes: list[Outcome] = []
         self._gathering_since = 0.0
@@ -130,7 +131,12 @@ class Node:
         live = job.live or self._live
         with self._solver.pausing(checkpoint):
             outcome = solve(
-                self._solver, job, frame, self._name, self._budgets.seconds(job) if live else None
+                self._solver,
+                self._repeats,
+                job,
+                frame,
+                self._name,
+                self._budgets.seconds(job) if live else None,
             )
         if live:
             self._budgets.note(job, outcome)

@@ -6,14 +6,17 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any, Protocol
 
+from wavemax_services.node.iq import Repeats
 from wavemax_services.telemetry.logs import facts
 from wavemax_services.transport.messages import Job, Outcome
+from wavemax_services.transport.outcomes import outcome_of
 from wavemax_stream.arrays import Real
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Grid
 from wavemax_stream.result import Recovery, Status
 from wavemax_stream.wire.fields import Buffer
-from wavemax_stream.wire.frames import decode_frame
+from wavemax_stream.wire.frames import Frame, decode_frame
+from wavemax_stream.wire.iq import IqFrame
 
 if TYPE_CHECKING:
     from wavemax_services.runtime.cluster import Cluster
@@ -97,7 +100,19 @@ def _follow(job: Job, af: Real, grid: Grid, keywords: dict[str, Any]) -> Recover
     return OF_THIS_WORKER.recover(job, af, grid, keywords, time.monotonic())
 
 
-def solve(solver: Solver, job: Job, message: Buffer, node: str, budget: float | None = None) -> Outcome:
+def _keywords(job: Job, frame: Frame, budget: float | None) -> dict[str, Any]:
+    return vars(frame.options) | {
+        "deadline": min(frame.options.deadline or budget or job.time_limit, job.time_limit),
+        "integrate": job.integrate,
+        "reference": frame.reference,
+        "intended": frame.intended,
+        "iq_error": frame.iq_error,
+    }
+
+
+def solve(
+    solver: Solver, repeats: Repeats, job: Job, message: Buffer, node: str, budget: float | None = None
+) -> Outcome:
     """`budget` is the deadline of a frame that has none.
 
     An error ends the frame as failed. A lost cluster says nothing about the frame, and is raised.
@@ -105,15 +120,10 @@ def solve(solver: Solver, job: Job, message: Buffer, node: str, budget: float | 
     began = time.monotonic()
     try:
         frame = decode_frame(message)
-        deadline = min(frame.options.deadline or budget or job.time_limit, job.time_limit)
-        keywords = vars(frame.options) | {
-            "deadline": deadline,
-            "integrate": job.integrate,
-            "reference": frame.reference,
-            "intended": frame.intended,
-            "iq_error": frame.iq_error,
-        }
-        recovery = solver.recover(job, frame.power(), frame.grid, keywords)
+        if isinstance(frame, IqFrame):
+            recovery = repeats.measure(job, frame)
+        else:
+            recovery = solver.recover(job, frame.power(), frame.grid, _keywords(job, frame, budget))
     except ConnectionError:
         raise
     except Exception as error:
@@ -122,19 +132,4 @@ def solve(solver: Solver, job: Job, message: Buffer, node: str, budget: float | 
         reason = reason[:MAX_REASON_CHARACTERS]
         log.error("could not solve a frame", extra=facts(reason=reason), exc_info=not expected)
         return Outcome(job.id, Status.FAILED.value, reason, node, seconds=time.monotonic() - began)
-    without_prior = recovery.error_without_prior
-    return Outcome(
-        id=job.id,
-        status=str(recovery.status),
-        reason=recovery.reason,
-        node=node,
-        waveform=recovery.waveform.astype("<c16", copy=False).tobytes(),
-        misfit=float(recovery.misfit),
-        error_estimate=float(recovery.error_estimate),
-        seconds=time.monotonic() - began,
-        tracked=bool(recovery.tracked),
-        noise=recovery.noise,
-        frames=int(recovery.frames),
-        error_without_prior=None if without_prior is None else float(without_prior),
-        tolerance_db=float(recovery.tolerance_db),
-    )
+    return outcome_of(job.id, recovery, node, time.monotonic() - began)

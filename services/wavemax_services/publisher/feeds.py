@@ -9,13 +9,17 @@ from typing import Any
 import msgpack
 
 from wavemax_services.publisher.history import History
+from wavemax_stream.grids import KINDS
 from wavemax_stream.wire import topics
-from wavemax_stream.wire.fields import Buffer
+from wavemax_stream.wire.fields import Buffer, read_fields
+from wavemax_stream.wire.frames import FRAME_TYPES
 
 # Entries looked at for one feed before the others, and new results, get a turn.
 BATCH_ENTRIES = 64
 # With the window in flight, these stay under the socket's high-water mark.
 LAST_WINDOWS = 7
+# The types of frame and kinds of grid that a subscriber reads if it does not say, as before release 0.3.0.
+FIRST_KINDS = ("af", "frft", "delay-doppler", "cross")
 
 
 @dataclass
@@ -25,11 +29,22 @@ class Feed:
     frames: bool
     previews: bool
     position: int
+    unreadable: frozenset[str] = frozenset()  # the types of frame and kinds of grid that it does not know
     credit: int = topics.FEED_WINDOW_BYTES
     count: int = 0  # results sent, by which the reader notices one that ZeroMQ dropped
 
     def wants(self, stream: str) -> bool:
         return self.streams is None or stream in self.streams
+
+    def readable(self, frame: bytes) -> bytes:
+        """The frame, or nothing if it would make an older subscriber raise an error."""
+        if not (frame and self.unreadable):
+            return frame
+        fields = read_fields(frame)
+        kind = fields.get("type")
+        return (
+            b"" if (fields.maps["grid"].get("kind") if kind == "af" else kind) in self.unreadable else frame
+        )
 
 
 class Feeds:
@@ -69,7 +84,7 @@ class Feeds:
             for entry in islice(entries, BATCH_ENTRIES if feed.credit > 0 else 0):
                 feed.position = entry.position
                 if feed.wants(entry.stream):
-                    parts = entry.result, entry.frame, entry.preview
+                    parts = entry.result, feed.readable(entry.frame), feed.readable(entry.preview)
                     feed.credit -= topics.feed_cost(parts)
                     feed.count += 1
                     self._tell(feed, {}, *parts)
@@ -97,6 +112,7 @@ class Feeds:
             previews=bool(request["previews"]),
             # All of a history that the reader has not seen came after the one that it has.
             position=min(max(int(position), 0), history.end) if name == history.name else 0,
+            unreadable=frozenset([*FRAME_TYPES, *KINDS]).difference(request.get("reads", FIRST_KINDS)),
         )
         last = history.last_results(0, history.end) if request["last"] and not request["after"] else ()
         welcome = {

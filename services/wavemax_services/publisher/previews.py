@@ -19,6 +19,8 @@ MAX_ENTRIES = MAX_PIXELS**2
 def preview(message: Buffer) -> Buffer:
     fields = read_fields(message)
     frame = read_frame(fields)
+    if not isinstance(frame, Frame):
+        return message
     small, pooled_from = shrunk(frame)
     if small is frame:
         return message

@@ -12,6 +12,8 @@ from wavemax_services.telemetry.logs import facts
 from wavemax_services.transport.messages import Label, Outcome
 from wavemax_stream.alignment import align
 from wavemax_stream.arrays import Complex
+from wavemax_stream.errors import InputError
+from wavemax_stream.grids import Symmetry
 from wavemax_stream.result import Status
 from wavemax_stream.wire.results import Result
 from wavemax_stream.wire.values import decode_grid
@@ -35,7 +37,10 @@ class Stream:
 
     def advance(self, label: Label, outcome: Outcome) -> Result:
         self.series, self.next_index = label.series, label.position + 1
-        waveform = self._aligned(label, outcome) if outcome.waveform else None
+        waveform = np.frombuffer(outcome.waveform, "<c16") if outcome.waveform else None
+        # Samples have a true place, carrier and phase, which aligning them would erase.
+        if waveform is not None and not label.is_iq:
+            waveform = self._aligned(waveform, label, outcome)
         now_ns = time.time_ns()
         return Result(
             stream=label.stream,
@@ -61,10 +66,13 @@ class Stream:
             sample_rate=label.sample_rate,
             epoch=label.epoch,
             meta=msgpack.unpackb(label.meta) if label.meta else None,
+            from_iq=label.is_iq,
+            symmetry=None if waveform is None else _symmetry(label).name.lower(),
+            first_sample=label.first_sample,
+            after_gap=label.after_gap,
         )
 
-    def _aligned(self, label: Label, outcome: Outcome) -> Complex:
-        waveform = np.frombuffer(outcome.waveform, "<c16")
+    def _aligned(self, waveform: Complex, label: Label, outcome: Outcome) -> Complex:
         if not (waveform.any() and np.isfinite(waveform).all()):
             return waveform
         comparable, pulse = len(self.anchor) == len(outcome.waveform), None
@@ -86,3 +94,10 @@ class Stream:
         else:
             self.trust -= 1
         return waveform
+
+
+def _symmetry(label: Label) -> Symmetry:
+    try:
+        return Symmetry.PHASE if label.is_iq else decode_grid(label.grid).symmetry
+    except InputError:  # a damaged spool must not stop the publisher, and this one promises the least
+        return Symmetry.WINDOWED

@@ -11,7 +11,7 @@ import msgpack
 from wavemax_stream.errors import InputError
 from wavemax_stream.wire.fields import Buffer
 
-PROTOCOL = 3
+PROTOCOL = 4
 # Each side of a link speaks this often, so that silence means trouble.
 BEAT_SECONDS = 0.25
 # A `time_ns` further back than this is taken to be on some other clock than Unix time.
@@ -85,11 +85,17 @@ class Label(NamedTuple):
     time_ns: int | None
     sample_rate: float | None
     meta: bytes  # still encoded, as is the grid
-    grid: bytes
+    grid: bytes  # empty for a frame of IQ
     n: int
     has_reference: bool
     integrate: int = 1
     pulse_ns: int | None = None
+    first_sample: int | None = None
+    after_gap: bool = False
+
+    @property
+    def is_iq(self) -> bool:
+        return not self.grid
 
     def age(self, now_ns: int) -> float:
         """Seconds since the pulse if the frame says when that was, and else since the frame's arrival."""

@@ -176,9 +176,9 @@ def test_a_message_of_another_version_is_refused(bench, packed):
 
 def test_a_spool_of_a_later_version_is_left_alone(tmp_path):
     database = sqlite3.connect(tmp_path / "spool.sqlite")
-    database.execute("PRAGMA user_version = 4")
+    database.execute("PRAGMA user_version = 99")
     database.close()
-    with pytest.raises(InputError, match=r"version 4.*upgrade"):
+    with pytest.raises(InputError, match=r"version 99.*upgrade"):
         Spool(tmp_path)
 
 

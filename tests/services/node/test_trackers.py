@@ -3,6 +3,7 @@ import pytest
 
 from tests.wire import plain
 from wavemax_services.node import trackers
+from wavemax_services.node.iq import Repeats
 from wavemax_services.node.solvers import solve
 from wavemax_services.node.trackers import EXPIRY_SECONDS, STALE_FRAMES, Trackers
 from wavemax_services.transport.messages import Job
@@ -76,6 +77,6 @@ def test_the_solver_gets_the_earlier_deadline_and_its_error_fails_the_frame(opti
         def recover(self, job, af, grid, keywords):
             raise MemoryError(f"within {keywords['deadline']:g} s")
 
-    outcome = solve(Failing(), Job(1, "a", 60.0), plain.frame(options=options), "n")
+    outcome = solve(Failing(), Repeats(), Job(1, "a", 60.0), plain.frame(options=options), "n")
     assert (outcome.status, outcome.waveform) == ("failed", b"")
     assert f"MemoryError: within {deadline} s" in outcome.reason

@@ -27,18 +27,22 @@ class Pile(NamedTuple):
 
 
 def sort_into_piles(
-    pulses: Sequence[Pulse], likeness: Likeness, noise: float, earlier: Sequence[Pulse] = ()
+    pulses: Sequence[Pulse],
+    likeness: Likeness,
+    noise: float,
+    earlier: Sequence[Pulse] = (),
+    most: int = MAX_PILES,
 ) -> list[Pile]:
     """`noise` is its energy in one capture. A capture that differs by more than that explains stays apart.
 
     The `earlier` pulses help to show what the pulse and its noise look like, and join no pile. The piles
-    come in the order of their newest members. Beyond MAX_PILES, the oldest captures are in none.
+    come in the order of their newest members. Beyond the `most`, the oldest captures are in none.
     """
     captures, first = np.array([pulse.samples for pulse in (*earlier, *pulses)]), len(earlier)
     left, piles = np.arange(len(captures)), list[Pile]()
     with np.errstate(all="ignore"):  # a capture may be all zeros, or damaged
         features = likeness.features(captures)
-        while len(left) and left[-1] >= first and len(piles) < MAX_PILES:
+        while len(left) and left[-1] >= first and len(piles) < most:
             aligned, delays = likeness.aligned(features[left], features[left[-1]])
             same = np.isfinite(Differences.of(aligned, features[left[-1]]).residuals)
             if same[-1] and same.sum() > 1:
