@@ -68,8 +68,12 @@ class RectangularGrid(BuiltInGrid):
 
     def thinned(self, most: int) -> tuple[Self, Indices, Indices]:
         rows, columns = thinned_places(self.dopplers, most), thinned_places(self.delays, most)
-        axes = {"delays": self.delays[columns], "dopplers": self.dopplers[rows]}
-        return type(self)(**self.arguments() | axes), rows, columns
+        return self.with_axes(self.delays[columns], self.dopplers[rows]), rows, columns
+
+    def with_axes(self, delays: np.ndarray, dopplers: Real, **changed: Any) -> Self:
+        """A grid of the same kind on other axes, with any other arguments that are `changed`."""
+        changed |= {"delays": delays, "dopplers": dopplers}
+        return type(self)(**self.arguments() | changed)
 
     def sampling(self) -> str:
         return "{} Dopplers, {} delays".format(*self.shape)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavemax_stream.arrays import Complex, Indices, Real
-from wavemax_stream.grids.axes import checked_axis, thinned_places, whole_samples
+from wavemax_stream.grids.axes import checked_axis, whole_samples
 from wavemax_stream.grids.base import Plane, StoredAxis
 from wavemax_stream.grids.cross.grid import CrossGrid
 from wavemax_stream.grids.rectangle import pooled_plane
@@ -38,12 +38,8 @@ class TimeFrequencyGrid(CrossGrid):
     def kernels(self) -> str:
         return CrossGrid.kind
 
-    def thinned(self, most: int) -> tuple[Self, Indices, Indices]:
-        rows, columns = thinned_places(self.frequencies, most), thinned_places(self.times, most)
-        return self._with_axes(self.times[columns], self.frequencies[rows]), rows, columns
-
-    def _with_axes(self, times: Indices, frequencies: Real, **changed: Any) -> Self:
-        changed |= {"times": times, "frequencies": frequencies}
+    def with_axes(self, delays: np.ndarray, dopplers: Real, **changed: Any) -> Self:
+        changed |= {"times": delays + len(self.replica) // 2, "frequencies": dopplers}
         return type(self)(**self.arguments() | changed)
 
     def plane(self, af: Real) -> Plane:

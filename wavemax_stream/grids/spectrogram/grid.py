@@ -93,8 +93,8 @@ class SpectrogramGrid(TimeFrequencyGrid):
         found |= {"nfft": fitting[0]} if fitting else {"frequencies": rows}
         return found | {name: True for name in ("real", "detrend") if getattr(self, name)}
 
-    def _with_axes(self, times: Indices, frequencies: Real, **changed: Any) -> Self:
-        return super()._with_axes(times, frequencies, hop=None, nfft=None, **changed)
+    def with_axes(self, delays: np.ndarray, dopplers: Real, **changed: Any) -> Self:
+        return super().with_axes(delays, dopplers, hop=None, nfft=None, **changed)
 
     def sampling(self) -> str:
         return "{} frequencies, {} frames".format(*self.shape)
@@ -106,14 +106,14 @@ class SpectrogramGrid(TimeFrequencyGrid):
         if not self.real:
             return SpectrogramCells(self)
         both_sides = np.concatenate([self.frequencies, -self.frequencies[self.frequencies % 0.5 != 0]])
-        return OneSidedCells(self._with_axes(self.times, both_sides, real=False), self.frequencies)
+        return OneSidedCells(self.with_axes(self.delays, both_sides, real=False), self.frequencies)
 
     def surroundings(self) -> tuple[Self, int]:
         before = int(np.clip(-self.delays.min(), 0, len(self.window) - 1))
         after = int(np.clip(self.delays.max() + len(self.window) - self.n, 0, len(self.window) - 1))
         if before + self.n + after > MAX_N:
             return self, 0
-        return self._with_axes(self.times + before, self.frequencies, n=before + self.n + after), before
+        return self.with_axes(self.delays + before, self.frequencies, n=before + self.n + after), before
 
     def _frames(self) -> Iterator[tuple[slice, Indices]]:
         """Runs of frames, with the index of each of their samples. The index n stands for a zero."""
