@@ -7,7 +7,7 @@ from wavemax_stream.errors import InputError
 
 if TYPE_CHECKING:
     from wavemax_stream.alignment import align, relative_error
-    from wavemax_stream.grids import CrossGrid, DelayDopplerGrid, FrftGrid, Grid
+    from wavemax_stream.grids import CrossGrid, DelayDopplerGrid, FrftGrid, Grid, SpectrogramGrid, SweptGrid
     from wavemax_stream.measurement import to_power
     from wavemax_stream.recovery import Tracker, recover
     from wavemax_stream.result import Recovery, Status
@@ -23,7 +23,9 @@ __all__ = [
     "Grid",
     "InputError",
     "Recovery",
+    "SpectrogramGrid",
     "Status",
+    "SweptGrid",
     "Tracker",
     "align",
     "design",
@@ -40,7 +42,9 @@ _HOMES = {
     "FrftGrid": "grids",
     "Grid": "grids",
     "Recovery": "result",
+    "SpectrogramGrid": "grids",
     "Status": "result",
+    "SweptGrid": "grids",
     "Tracker": "recovery",
     "align": "alignment",
     "design": "synthesis",

@@ -82,7 +82,7 @@ def asymmetry(target: Target) -> str | None:
 
 def periodic_twin(grid: Grid) -> Grid | None:
     """The same map with wrapping delays, if it has too few delays to come from a padded FFT."""
-    if not isinstance(grid, RectangularGrid) or grid.periodic:
+    if not isinstance(grid, RectangularGrid) or grid.arguments().get("periodic", True):
         return None
     period, replica = max(int(np.ptp(grid.delays)) + 1, grid.n), len(getattr(grid, "replica", range(grid.n)))
     if not replica <= period < grid.n + replica // 2:
