@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from wavemax_stream.arguments import cycles, number, whole
 from wavemax_stream.arrays import as_waveform
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Grid
@@ -82,18 +83,16 @@ def design(
     progress     called with the best design so far, ten times a second; return True to end the search
     """
     if sample_rate is not None:
-        sample_rate = request.number("the sample rate", sample_rate, "a number of hertz above 0", most=1e300)
+        sample_rate = number("the sample rate", sample_rate, "a number of hertz above 0", most=1e300)
     if n is None and grid is None and near is None:
         raise InputError("a design needs its length: give n in samples")
     if n is None:
         n = grid.n if isinstance(grid, Grid) else len(as_waveform(near, "near")) if near is not None else None
-    n = request.whole("n", n, request.MIN_N, request.MAX_N)
+    n = whole("n", n, request.MIN_N, request.MAX_N)
     if bandwidth is not None:
         meaning = "a width above 0 and at most the sample rate"
-        (bandwidth,) = request.cycles(
-            "bandwidth", request.number("bandwidth", bandwidth, meaning), sample_rate
-        )
-        bandwidth = None if request.number("bandwidth", bandwidth, meaning, most=1) == 1 else bandwidth
+        (bandwidth,) = cycles("bandwidth", number("bandwidth", bandwidth, meaning), sample_rate)
+        bandwidth = None if number("bandwidth", bandwidth, meaning, most=1) == 1 else bandwidth
     if near is None and within is not None:
         raise InputError("within is a distance from a pulse: give near as well")
     given = None if near is None else request.checked_near(n, near, WITHIN if within is None else within)
@@ -108,15 +107,15 @@ def design(
             )
         aim = Match.of(n, wanted, grid, weights)
     elif isinstance(goal := "peak" if goal is None else goal, str) and goal in ZONE_GOALS:
-        span = request.cycles("dopplers", 0 if dopplers is None else dopplers, sample_rate)
+        span = cycles("dopplers", 0 if dopplers is None else dopplers, sample_rate)
         aim = ZONE_GOALS[goal](request.checked_zone(n, delays, span, bool(periodic), bandwidth, given))
     else:
         raise InputError(f"unknown goal {goal!r:.40}: use {' or '.join(map(repr, ZONE_GOALS))}")
     problem = Problem(
         n,
         aim,
-        Papr(n, request.number("papr", papr, "a number of dB, 0 or more", math.nextafter(0, -1))),
-        None if phases is None else Phases(request.whole("phases", phases, 2, request.MAX_PHASES)),
+        Papr(n, number("papr", papr, "a number of dB, 0 or more", math.nextafter(0, -1))),
+        None if phases is None else Phases(whole("phases", phases, 2, request.MAX_PHASES)),
         request.checked_stop_bands(n, stop, sample_rate),
         None if bandwidth is None else Bandwidth(n, bandwidth, sample_rate),
         given,
@@ -124,7 +123,7 @@ def design(
 
     if deadline is None:
         deadline = DEADLINE if starts is None else math.inf
-    deadline = request.number("deadline", deadline, "a number of seconds above 0")
+    deadline = number("deadline", deadline, "a number of seconds above 0")
     crew = _crew(client)
     shifts = _shifts(problem, seed, starts, deadline, crew.size if workers is None else workers)
     return Race(problem, crew, progress).run(shifts, deadline)
@@ -139,10 +138,10 @@ def _crew(client: Any) -> Crew:
 
 
 def _shifts(problem: Problem, seed: int, starts: int | None, deadline: float, workers: int) -> list[Shift]:
-    seed, lanes = request.whole("seed", seed, 0), request.whole("workers", workers, 1, MAX_WORKERS)
+    seed, lanes = whole("seed", seed, 0), whole("workers", workers, 1, MAX_WORKERS)
     if starts is None:
         return [Shift(problem, seed, lane, None, deadline) for lane in range(lanes)]
-    starts = request.whole("starts", starts, 1)
+    starts = whole("starts", starts, 1)
     return [
         Shift(problem, seed, lane, len(range(lane, starts, lanes)), deadline)
         for lane in range(min(lanes, starts))
