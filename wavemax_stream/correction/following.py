@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from wavemax_stream.analysis.api import unit
 from wavemax_stream.analysis.placement import POOR_MATCH
+from wavemax_stream.arrays import Complex
 from wavemax_stream.correction.filters import MAX_LOSS, ReceiveFilter, Request, filter_for
-from wavemax_stream.correction.measured import DoubtfulError, Measured, Source, in_phase, placed, resized
+from wavemax_stream.correction.measured import DoubtfulError, Measured, Source
+from wavemax_stream.correction.timing import best_delay, in_phase, laid, padded, resized
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Grid, Symmetry
 from wavemax_stream.sameness import mismatch
@@ -57,23 +59,27 @@ class FilterFollower:
         request, delay = self._request, None
         if self._held is not None and self.filter is not None:
             held = self._held
-            padded, placement = placed(new.pulse, held.pulse, math.hypot(new.error, held.error))
             # A filter serves an echo at any delay, but not at any carrier, so only the delay is taken out.
-            moved = placement._replace(offset=0.0).undone(padded)[: len(held.pulse)]
+            moved = laid(new.pulse, held.pulse)
             negligible = NEGLIGIBLE * 10 ** (self.filter.figures.peak_sidelobe_db / 20)
             if mismatch(moved, held.pulse, _noise_between(new, held), negligible) <= 1:
                 raise DoubtfulError("the pulse has not changed by more than its error")
             if abs(np.vdot(moved, held.pulse)) > POOR_MATCH:
-                size, delay = max(len(held.pulse), len(new.pulse)), self.filter.delay
-                pulse, errors = (
-                    np.roll(resized(values, len(padded)), -round(placement.delay), axis=-1)[..., :size]
-                    for values in (new.pulse, new.errors)
-                )
-                pulse = in_phase(unit(pulse, "the pulse"), resized(held.pulse, size))
-                new = new._replace(pulse=pulse, errors=errors)
+                new, delay = _in_step(new, held.pulse), self.filter.delay
                 request = replace(request, mainlobe=self.filter.mainlobe)
         self.filter, self._held = filter_for(new, request, delay), new
         self._request = replace(self._request, taps=len(self.filter.taps))
+
+
+def _in_step(new: Measured, held: Complex) -> Measured:
+    """`new` with the held pulse's phase, and its place to the nearest sample. Interpolating could blur it."""
+    pulse, other = padded(new.pulse, held)
+    rows = np.roll(
+        resized(np.vstack([new.pulse, new.errors]), len(pulse)), -round(best_delay(pulse, other)), 1
+    )
+    rows = rows[:, : max(len(held), len(new.pulse))]
+    pulse = in_phase(unit(rows[0], "the pulse"), other[: rows.shape[1]])
+    return new._replace(pulse=pulse, errors=rows[1:])
 
 
 def _noise_between(new: Measured, held: Measured) -> float | np.ndarray:

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wavemax_stream.analysis.api import analyse, unit
-from wavemax_stream.analysis.placement import POOR_MATCH, Placement, place
+from wavemax_stream.analysis.placement import POOR_MATCH
 from wavemax_stream.analysis.plausible import blind
 from wavemax_stream.analysis.sidelobes import is_oversampled
 from wavemax_stream.analysis.verdict import Outcome
 from wavemax_stream.arguments import number
 from wavemax_stream.arrays import Complex, as_numbers, white_rows
+from wavemax_stream.correction.timing import laid, resized
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Grid, Symmetry
 from wavemax_stream.result import Status
@@ -23,8 +24,6 @@ from wavemax_stream.sample_noise import sample_noise
 # One pulse's samples, several pulses as rows, a recovery or a published result, or a list of these.
 Source = ArrayLike | Outcome | Sequence[Outcome]
 
-# Zeros after a pulse that is being moved, so that the ringing of one edge does not wrap onto the other.
-MARGIN = 16
 # Examples of white noise; `mismatch` needs eight or more.
 EXAMPLES = 16
 # A pulse is left out of a mean if it lies this many times as far from the median pulse as most do.
@@ -66,29 +65,6 @@ class Measured(NamedTuple):
         if not found:
             raise doubts[0] if doubts else InputError("there is no pulse: give at least one")
         return cls(*(found[0] if len(found) == 1 else _mean(found)))
-
-
-def placed(pulse: Complex, template: Complex, error: float) -> tuple[Complex, Placement]:
-    """`pulse` with zeros after it, and where it lies against `template`. Both have unit energy."""
-    size = max(len(pulse), len(template)) + MARGIN
-    pulse = resized(pulse, size)
-    return pulse, place(pulse, resized(template, size), error**2)
-
-
-def laid(pulse: Complex, template: Complex, error: float) -> Complex:
-    """`pulse` in the window of `template`, with the same delay, carrier and phase."""
-    padded, placement = placed(pulse, template, error)
-    return in_phase(placement.undone(padded)[: len(template)], template)
-
-
-def in_phase(pulse: Complex, template: Complex) -> Complex:
-    return np.asarray(pulse * np.exp(1j * np.angle(np.vdot(pulse, template))))
-
-
-def resized(values: np.ndarray, size: int) -> np.ndarray:
-    """Each row cut to `size`, or filled out with zeros."""
-    values = values[..., :size]
-    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, size - values.shape[-1])])
 
 
 def _items(source: Any) -> list[Any]:
@@ -161,7 +137,7 @@ def _oriented(pulse: Complex, intended: Complex | None, symmetry: Symmetry | Non
     if abs(np.vdot(meant, pulse)) < POOR_MATCH:
         raise DoubtfulError("the pulse is too unlike the intended one to tell which way it runs in time")
     # Where the fault is itself symmetric, the two directions give one pulse, and no choice is needed.
-    if found.reversible and mismatch(laid(pulse[::-1], meant, error), pulse, drift=max(2 * error, 1e-3)) > 1:
+    if found.reversible and mismatch(laid(pulse[::-1], pulse), pulse, drift=max(2 * error, 1e-3)) > 1:
         raise DoubtfulError(
             f"the direction of time is unknown, for {cause}, and the intended pulse is much the same "
             f"backwards. A correction could double the fault. {remedy}"
@@ -173,7 +149,7 @@ def _mean(found: list[Measured]) -> Measured:
     """The mean of the pulses that agree. It averages away only the error that differs between them."""
     # The pulse of median length leads, in case the capture cut some of them short.
     first = sorted(found, key=lambda each: len(each.pulse))[len(found) // 2]
-    rows = np.array([laid(each.pulse, first.pulse, math.hypot(each.error, first.error)) for each in found])
+    rows = np.array([laid(each.pulse, first.pulse) for each in found])
     distances = np.linalg.norm(
         rows - np.median(rows.real, axis=0) - 1j * np.median(rows.imag, axis=0), axis=1
     )

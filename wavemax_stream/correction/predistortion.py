@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft, ndimage
 
 from wavemax_stream.analysis.api import unit
 from wavemax_stream.analysis.placement import POOR_MATCH
 from wavemax_stream.arguments import number
-from wavemax_stream.arrays import Complex, Real, as_waveform
-from wavemax_stream.correction.measured import Measured, Source, resized
+from wavemax_stream.arrays import Complex, Flags, Real, as_waveform
+from wavemax_stream.correction.inverse import drive_change
+from wavemax_stream.correction.measured import DoubtfulError, Measured, Source
 from wavemax_stream.correction.shown import shown_part
-from wavemax_stream.correction.timing import lined_up
+from wavemax_stream.correction.timing import padded, receivers_part, resized
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Grid, Symmetry
 from wavemax_stream.sameness import mismatch
@@ -21,12 +21,6 @@ from wavemax_stream.sameness import mismatch
 # The share of the fault that one round corrects. Less than all of it leaves room for a wrongly judged gain.
 STEP = 0.9
 BACKOFF = 3.0
-# The transmitter's gain is judged over this many samples, and its response over this share of the band.
-NEIGHBOURS, BAND_SHARE = 9, 1 / 16
-# Frequencies that pass with less than the first gain are left alone, and from the second on fully corrected.
-PASSED = (0.2, 0.5)
-# In the dead time the amplifier is not compressed, so its gain is taken to be this much higher.
-SMALL_SIGNAL = 3.0
 # The drive peaks this far under full scale, so that rounding to single precision cannot take it over.
 FULL_SCALE = 1 - 2e-7
 
@@ -62,8 +56,8 @@ def predistort(
     error     the measurement's relative error; by default a result's own, or the noise that the samples show
     backoff   how far the drive's peak-to-average ratio may rise over that of `intended`, in dB
 
-    With the output y laid on the intended pulse s, the drive u becomes u + 0.9 (s - y) / g. Here g is the
-    transmitter's gain y / u at each sample, and s - y keeps only what stands out from the noise.
+    With the output y laid on the intended pulse s, the drive u becomes u + 0.9 G^-1 (s - y). Here G is a
+    rough model of the transmitter, and s - y keeps only what stands out from the noise.
     """
     backoff = number("backoff", backoff, "a number of dB from 0 to 20", -1e-300, 20)
     meant = unit(intended, "the intended pulse")
@@ -77,17 +71,12 @@ def predistort(
     last = resized(last, size) * min(1, FULL_SCALE / peak)
 
     seen = Measured.of(measured, intended, grid, error)
-    output, errors, is_seen, offset = lined_up(seen, meant)
-    if offset:
-        notes.append(f"A carrier offset of {offset:.3g} cycles a sample is taken to be the receiver's.")
-    if (missed := float(np.sum(np.abs(meant[~is_seen]) ** 2))) > 1e-3:
-        notes.append(f"The measurement leaves out {missed:.1%} of the pulse, which stays as it was.")
+    output, errors, is_seen = _lined_up(seen, meant, notes)
     fault = np.where(is_seen, meant - output, 0)
     changed = bool(mismatch(meant - fault, meant, errors if seen.error else 0.0) > 1)
     new, noise = last, float(np.sum(np.abs(errors) ** 2)) / max(len(errors), 1)
     if changed:
-        change = shown_part(fault, meant, errors) * _inverse_gain(shape, meant - fault, meant)
-        change = _passed(change, shape, meant - fault, meant, noise)
+        change = drive_change(shown_part(fault, meant, errors), shape, meant - fault, meant)
         crest = np.abs(meant).max() * 10 ** (backoff / 20)
         new = _fitted(shape + STEP * change, float(np.linalg.norm(last)), crest, notes)
     evm = float(np.linalg.norm(fault))
@@ -105,37 +94,24 @@ def predistort(
     )
 
 
-def _inverse_gain(drive: Complex, output: Complex, meant: Complex) -> Complex:
-    """How much drive gives one unit of output, at each sample."""
-    product = drive * output.conj()
-    # Where the pulse is weak its own ratio is erratic, so the neighbours and then the whole pulse decide.
-    turn = _phasors(product + 0.1 * _smooth(product, NEIGHBOURS) + 0.01 * np.abs(product).max())
-    is_on = _smooth(np.abs(meant) ** 2, NEIGHBOURS // 3) > 1e-4 * np.abs(meant).max() ** 2
-    # An amplifier's slope is at most its gain, so a step of |u / y| cannot overshoot, even in saturation.
-    ratio = np.abs(drive) / np.maximum(np.abs(output), 1e-300)
-    follows = (product * turn.conj()).real > 0
-    return np.asarray(turn * np.where(follows, np.minimum(ratio, 1.5), np.where(is_on, 1, 1 / SMALL_SIGNAL)))
-
-
-def _passed(change: Complex, drive: Complex, output: Complex, meant: Complex, noise: float) -> Complex:
-    """`change` without the frequencies that the transmitter or the receiver stops, or turns right round.
-
-    No drive can fill those in, and trying to would raise the drive's edges in every round.
-    """
-    size = fft.next_fast_len(len(change) + NEIGHBOURS)
-    straight = output * _phasors(_smooth(drive * output.conj(), 2 * NEIGHBOURS + 1))
-    went_in, came_out, asked = fft.fft([drive, straight, meant], size)
-    width = max(NEIGHBOURS, round(BAND_SHARE * size))
-    power_in, power_out, power_asked, shared = (
-        _smooth((one * other.conj()).real, width, "wrap") + 1e-12
-        for one, other in ((went_in, went_in), (came_out, came_out), (asked, asked), (came_out, went_in))
-    )
-    gains = np.sqrt(np.maximum(power_out - noise, 0) / power_asked)
-    shares = np.where(power_asked < 2 * noise, 1, np.interp(gains, PASSED, (0, 1)))
-    shares *= np.where(
-        power_out < 1.5 * power_asked, np.interp(shared / np.sqrt(power_in * power_out), (0, 0.5), (0, 1)), 1
-    )
-    return np.asarray(fft.ifft(fft.fft(change, size) * shares)[: len(change)])
+def _lined_up(seen: Measured, meant: Complex, notes: list[str]) -> tuple[Complex, Complex, Flags]:
+    """The output on the samples of `meant` and at its gain, its errors, and which samples were measured."""
+    pulse, longer = padded(seen.pulse, meant)
+    placement = receivers_part(pulse, longer, seen.error)
+    if (match := 1 - placement.distance**2 / 2) < POOR_MATCH:
+        is_mirrored = receivers_part(pulse.conj(), longer, seen.error).distance ** 2 < 2 - 2 * POOR_MATCH
+        raise DoubtfulError(
+            f"the measured pulse is not the intended one, for their correlation is only {match:.2f}: "
+            + ("its conjugate matches, so I and Q are swapped" if is_mirrored else "check the sample rates")
+        )
+    if placement.offset:
+        notes.append(f"A carrier offset of {placement.offset:.3g} cycles a sample is left as the receiver's.")
+    rows = placement.undone(np.vstack([pulse, resized(seen.errors, len(pulse))]))[:, : len(meant)]
+    is_seen = np.roll(np.arange(len(pulse)) < len(seen.pulse), -round(placement.delay))[: len(meant)]
+    if (missed := float(np.sum(np.abs(meant[~is_seen]) ** 2))) > 1e-3:
+        notes.append(f"The measurement leaves out {missed:.1%} of the pulse, which is not corrected.")
+    rows = rows * is_seen * (1 - missed) / np.vdot(meant * is_seen, rows[0])
+    return rows[0], rows[1:], is_seen
 
 
 def _fitted(wanted: Complex, norm: float, crest: float, notes: list[str]) -> Complex:
@@ -153,13 +129,5 @@ def _fitted(wanted: Complex, norm: float, crest: float, notes: list[str]) -> Com
             "corrected. If the amplitude's EVM no longer falls, the amplifier is saturated: lower the drive."
         )
     return np.asarray(
-        _phasors(wanted) * levels * min(norm / np.linalg.norm(levels), FULL_SCALE / levels.max())
+        np.exp(1j * np.angle(wanted)) * levels * min(norm / np.linalg.norm(levels), FULL_SCALE / levels.max())
     )
-
-
-def _phasors(values: Complex) -> Complex:
-    return np.asarray(np.exp(1j * np.angle(values)))
-
-
-def _smooth(values: np.ndarray, width: int, mode: str = "constant") -> np.ndarray:
-    return np.asarray(ndimage.uniform_filter1d(values, width, mode=mode))

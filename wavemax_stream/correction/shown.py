@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from wavemax_stream.arrays import Complex, Real
+from wavemax_stream.correction.inverse import delayed_copies
 
 # Echoes and a filter's ringing are sought up to this many samples before and after the pulse.
 LAGS = 24
@@ -51,19 +52,21 @@ def _limits(examples: Complex, ranks: Real) -> Real:
 
 def _bases(intended: Complex) -> list[tuple[Transform, Transform, Real]]:
     """Each orthonormal transform, its inverse, and its terms' ranks from the likeliest fault on."""
-    n, reach = len(intended), min(LAGS, len(intended) // 8)
+    n = len(intended)
     first, last = np.flatnonzero(np.abs(intended) >= 0.01 * np.abs(intended).max())[[0, -1]]
     on = slice(first, last + 1)
     carrier = np.exp(1j * np.angle(intended[on]))
-    padded = np.pad(intended, reach)
-    copies = [padded[reach - lag : reach - lag + n] for lag in sorted(range(-reach, reach + 1), key=abs)]
-    delayed = np.linalg.qr(np.transpose(copies))[0]
+    delayed = np.linalg.qr(delayed_copies(intended, LAGS)[0])[0]
     return [
         (
             lambda rows: fft.dct(rows[..., on] * carrier.conj(), norm="ortho"),
             lambda terms: np.pad(fft.idct(terms, norm="ortho") * carrier, (first, n - 1 - last)),
             np.arange(1.0, len(carrier) + 1),
         ),
-        (lambda rows: rows @ delayed.conj(), lambda terms: delayed @ terms, np.arange(1.0, len(copies) + 1)),
+        (
+            lambda rows: rows @ delayed.conj(),
+            lambda terms: delayed @ terms,
+            np.arange(1.0, delayed.shape[1] + 1),
+        ),
         (lambda rows: rows, lambda terms: terms, np.full(n, np.inf)),
     ]
