@@ -17,6 +17,7 @@ LAYERS = (
     ("analysis",),
     ("correction", "synthesis"),
     ("files", "wire"),
+    ("captures",),
     ("plots",),
     ("__init__",),
 )

@@ -16,7 +16,14 @@ from wavemax_stream.arrays import Complex, Real
 RUN = 8
 # A pulse is absent where it is this far under its top, in power.
 ABSENT = 0.1
+# Dead time measures the noise if it has this many samples. With fewer, the unused band bounds it.
+FEWEST_DEAD = 12
+# White noise has a roughness of 1.3, and noise in a sixth of the band 0.1. A pulse's smooth tail has less.
+ROUGH = 0.1
+# Noise this far under the pulse's power moves no figure, and is mostly rounding.
+NEGLIGIBLE = 1e-9
 
+NO_SIGNAL = "no signal"
 UNSEEN = "the pulse looks like noise and has no dead time, so noise in its samples cannot be seen"
 
 
@@ -30,6 +37,64 @@ class SampleNoise(NamedTuple):
     @property
     def energy(self) -> float:
         return max(self.heard - self.expected, 0.0)
+
+
+class NoiseLevel(NamedTuple):
+    """The noise in IQ samples, in their own units."""
+
+    power: float = 0.0  # of one sample
+    doubt: float = 0.0  # the relative standard error of `power`
+    likeness: complex = 0j  # the correlation of neighbouring samples; 0 for white noise
+
+
+def noise_level(samples: Complex) -> NoiseLevel:
+    """The noise in one window of IQ, from its dead time or else its unused band. Zero if nothing shows it."""
+    # Exact zeros at the ends are padding, or a gate, and say nothing of the noise on the pulse.
+    heard = np.flatnonzero(samples)
+    if len(heard) < 2 * RUN:
+        return NoiseLevel()
+    peak = float(np.abs(samples).max())
+    x = samples[heard[0] : heard[-1] + 1] / peak
+    levels = _runs(x.real**2 + x.imag**2)
+    top = _top(levels)
+    first, last = np.flatnonzero(levels >= ABSENT * top)[[0, -1]]
+    outside = np.concatenate([levels[:first], levels[last + 1 :]])
+    quiet = levels <= (5 * _quantile(outside, 0.25) if len(outside) else -1)
+    quiet[max(first - 2, 0) : last + 3] = False
+    dead = x[np.convolve(quiet, np.ones(RUN, bool))]
+    if len(dead) >= FEWEST_DEAD:
+        found = dead_time_noise(dead)
+    else:
+        # The transmitter's own noise would show in the unused band too, so this may be all signal.
+        energy = float(np.vdot(x, x).real)
+        band = _in_unused_band(x / math.sqrt(energy), np.empty((0, len(x)), np.complex128))
+        least = 20 * float(_runs(np.abs(x) ** 2, 3).min())
+        found = NoiseLevel(min(band.heard * energy / len(x), least) if band else 0.0, 0.5)
+    power = found.power * peak * peak
+    return (
+        found._replace(power=power) if found.power > NEGLIGIBLE * top and power < math.inf else NoiseLevel()
+    )
+
+
+def dead_time_noise(dead: Complex) -> NoiseLevel:
+    """The noise in samples that hold no pulse. A steady leak of the carrier is not noise."""
+    x = dead - dead.mean()
+    energy = float(np.vdot(x, x).real)
+    if not energy:
+        return NoiseLevel()
+    # x[k-1] x[k+1] = x[k]^2 holds wherever a signal is smooth, whatever its frequency.
+    roughness = min(float(np.abs(y[2:] * y[:-2] - y[1:-1] ** 2).sum()) for y in (x, dead)) / energy
+    likeness = complex(np.vdot(x[:-1], x[1:])) / energy
+    if abs(likeness) ** 2 < 5 / len(x):  # white noise shows this much by chance
+        likeness = 0j
+    power = energy / (len(x) - 1) * (roughness > ROUGH)
+    return NoiseLevel(power, math.sqrt(float(crowding(abs(likeness))) / len(x)), likeness)
+
+
+def crowding(likeness: Real | float) -> Real:
+    """The sample rate over the width B of a flat band of noise whose neighbours are sinc(B) alike."""
+    bands = np.linspace(0.05, 1, 20)[::-1]
+    return np.asarray(1 / np.interp(likeness, np.sinc(bands), bands))
 
 
 def sample_noise(waveform: Complex, errors: Complex, is_cyclic: bool) -> SampleNoise | None:

@@ -17,11 +17,12 @@ from wavemax_stream.waveforms.pulses import (
     time_limited,
 )
 from wavemax_stream.waveforms.receiver import RECEIVERS, Receiver
-from wavemax_stream.waveforms.transmitter import transmit
+from wavemax_stream.waveforms.transmitter import Amplifier, transmit
 
 __all__ = [
     "FAMILIES",
     "RECEIVERS",
+    "Amplifier",
     "Pulse",
     "Receiver",
     "add_noise",
