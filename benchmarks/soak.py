@@ -3,7 +3,8 @@
     python -m benchmarks.soak [--frames 1000000] [--minutes M]
 
 Most frames are of a short, clean pulse, the cheapest to solve. Beside it, one stream drifts in noise,
-one alternates between eight pulses, one has dropouts, and one brings a hard pulse now and then.
+one alternates between eight pulses, one has dropouts, and one brings a hard pulse now and then. One
+sends spectrograms, one IQ of three lengths with dropouts, and one IQ to be integrated.
 A restart would hide a leak, so the last third runs without faults to show the memory's growth.
 """
 
@@ -26,14 +27,14 @@ import psutil
 from benchmarks.traffic import Offer, exchange
 from benchmarks.trials import chirp_in
 from tests.services.running import PATIENCE, Pipeline
-from wavemax_stream import CrossGrid, DelayDopplerGrid, FrftGrid, waveforms
+from wavemax_stream import CrossGrid, DelayDopplerGrid, FrftGrid, SpectrogramGrid, waveforms
 from wavemax_stream.waveforms import Pulse, Receiver
 
 SERVICES = ("ingest", "solve", "publish")
 N = 32
 HARD = FrftGrid(256, np.linspace(0, np.pi, 64, endpoint=False))
 # In a turn, the clean stream sends this many frames, and the others one each.
-CLEAN_FRAMES = 17
+CLEAN_FRAMES = 14
 HARD_EVERY_TURNS = 2500
 # Of each such stretch of its frames, the dropout stream's transmitter is off for the last fifth.
 DROPOUT_PERIOD = 1000
@@ -54,11 +55,18 @@ def testbed(seed: int) -> Iterator[Offer]:
     agile = cycle([receiver.measure(code, auto, rng) for _ in range(25) for code in codes])
     short = CrossGrid(chirp_in(16).meant(), dopplers=np.arange(-4, 5) / 16)
     clean = Offer("clean", short.ambiguity(chirp_in(16).arriving(seed=rng)), short)
+    waterfall = SpectrogramGrid("hann:16", N, times=np.arange(0, N + 1, 4))
+    spectrograms = cycle([receiver.measure(sent, waterfall, rng) for _ in range(101)])
+    chirps = [np.pad(Pulse.random("lfm", n, rng).arriving(seed=rng), n // 4) for n in (64, 128, 512)]
     for turn in count():
+        is_on = turn % DROPOUT_PERIOD < 0.8 * DROPOUT_PERIOD
+        yield Offer("spectrograms", next(spectrograms), waterfall)
+        yield Offer("iq", received(is_on * chirps[turn % len(chirps)], rng), None)
+        yield Offer("integrated iq", received(chirps[0], rng), None, integrate=8)
         yield from [clean] * CLEAN_FRAMES
         yield Offer("drifting", next(drifting), bank)
         yield Offer("agile", next(agile), auto)
-        if turn % DROPOUT_PERIOD < 0.8 * DROPOUT_PERIOD:
+        if is_on:
             yield Offer("dropouts", next(on), auto)
         else:
             noise = rng.normal(size=2 * N).view(complex) * np.linalg.norm(codes[0]) * 4e-4
@@ -66,6 +74,12 @@ def testbed(seed: int) -> Iterator[Offer]:
         if turn % HARD_EVERY_TURNS == 0:
             code = Pulse.random("phase-coded", HARD.n, rng).arriving(seed=rng)
             yield Offer("hard", HARD.ambiguity(code), HARD)
+
+
+def received(pulse: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """With a phase of its own, and noise 30 to 40 dB under it."""
+    noise = rng.normal(0, 1e-3, 2 * len(pulse)).view(complex)
+    return np.asarray(pulse * np.exp(2j * np.pi * rng.random()) + noise, np.complex64)
 
 
 def memory(pipeline: Pipeline) -> dict[tuple[str, int], float]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from tests.services.running import Pipeline
 from wavemax_stream import DelayDopplerGrid, waveforms
-from wavemax_stream.arrays import Real
 from wavemax_stream.grids import Grid
+from wavemax_stream.wire import Sender
 
 # Frames in flight, so that every fault meets some waiting, some being solved and some being published.
 WINDOW = 400
@@ -20,8 +20,15 @@ BURST = 100
 
 class Offer(NamedTuple):
     stream: str
-    af: Real
-    grid: Grid
+    values: np.ndarray  # an AF, or IQ samples
+    grid: Grid | None  # None for IQ
+    integrate: int = 1
+
+    def send(self, sender: Sender) -> None:
+        if self.grid is None:
+            sender.send_iq(self.values, stream=self.stream, options={"integrate": self.integrate})
+        else:
+            sender.send(self.values, self.grid, stream=self.stream)
 
 
 def small_frames() -> Iterator[Offer]:
@@ -45,7 +52,7 @@ def exchange(
                 if (offer := next(offers, None)) is None:
                     frames = sent
                 else:
-                    sender.send(offer.af, offer.grid, stream=offer.stream)
+                    offer.send(sender)
                     sent += 1
             if count == frames:
                 return

@@ -8,7 +8,7 @@ import typer.main
 from tests.services.ingester.bench import Bench
 from wavemax_services.cli.main import app
 from wavemax_services.telemetry import metrics
-from wavemax_stream.wire import Frame, Result
+from wavemax_stream.wire import Frame, IqFrame, Result
 
 DOCS = Path(__file__).parents[2] / "docs"
 OPERATIONS, WIRE_FORMAT = ((DOCS / name).read_text() for name in ("operations.md", "wire-format.md"))
@@ -43,5 +43,9 @@ def test_the_table_of_metrics_has_each_metric(tmp_path):
 
 def test_the_wire_format_has_each_field():
     added_by_subscriber = {"missed", "frame", "preview", "held_seconds", "pooled_from"}
-    fields = {*Frame.__annotations__, *Result.__annotations__} - added_by_subscriber
+    fields = (
+        {*Frame.__annotations__, *IqFrame.__annotations__, *Result.__annotations__}
+        - added_by_subscriber
+        - {"_"}
+    )
     assert [field for field in fields if f"`{field}`" not in WIRE_FORMAT] == []

@@ -27,6 +27,10 @@ def frame(stream="rx1", seq=0, af=None, grid=SMALL_GRID, **fields):
     )
 
 
+def iq_frame(iq, stream="rx1", seq=0, **fields):
+    return msgpack.packb({"v": 1, "type": "iq", "stream": stream, "seq": seq, "iq": array(iq), **fields})
+
+
 class PlainClient:
     def __init__(self, pipeline):
         self._pipeline, self._context = pipeline, zmq.Context()

@@ -58,9 +58,7 @@ def encode_frame(frame: AnyFrame, chosen: Collection[str] = ()) -> bytes:
     if isinstance(frame, IqFrame):
         return encode_iq(frame, chosen)
     if not isinstance(frame.grid, Grid):
-        raise InputError(
-            f"grid is a {type(frame.grid).__name__}: give a FrftGrid, a DelayDopplerGrid or a CrossGrid"
-        )
+        raise InputError(f"grid is a {type(frame.grid).__name__}: give a built-in grid, such as a CrossGrid")
     af = np.ma.filled(np.ma.asarray(frame.af, float), np.nan) if np.ma.is_masked(frame.af) else frame.af
     return pack_message(
         "af",

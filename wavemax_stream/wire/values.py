@@ -61,9 +61,7 @@ def read_array(fields: Fields, key: str) -> np.ndarray | None:
 @lru_cache(maxsize=16)
 def pack_grid(grid: Grid) -> dict[str, Any]:
     if not isinstance(grid, BuiltInGrid):
-        raise InputError(
-            f"grid is a {type(grid).__name__}: give a FrftGrid, a DelayDopplerGrid or a CrossGrid"
-        )
+        raise InputError(f"grid is a {type(grid).__name__}: give a built-in grid, such as a CrossGrid")
     packed: dict[str, Any] = {"kind": grid.kind}
     for name, value in grid.arguments().items():
         if isinstance(value, np.ndarray):

@@ -1,14 +1,15 @@
-"""A front-end with no radar behind it: it makes pulses, measures their AFs and sends them on time."""
+"""A front-end with no radar behind it: it makes pulses, measures them and sends them on time."""
 
 import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from wavemax_services.frontends.digitiser import Digitiser
 from wavemax_services.frontends.sending import send_patiently
 from wavemax_services.runtime.stopping import POLL_SECONDS, Stop
 from wavemax_stream import waveforms
@@ -20,7 +21,9 @@ from wavemax_stream.options import Options
 from wavemax_stream.waveforms import Pulse, Receiver
 from wavemax_stream.waveforms.physical import delayed_in_window
 from wavemax_stream.waveforms.pulses import MIN_RANDOM_N
-from wavemax_stream.wire import Frame, Sender
+from wavemax_stream.waveforms.transmitter import Amplifier
+from wavemax_stream.wire import Frame, IqFrame, Sender
+from wavemax_stream.wire.frames import AnyFrame
 from wavemax_stream.wire.values import check_name
 
 # A drifting pulse circles its first shape at this distance, so that it is the same kind of pulse after weeks.
@@ -37,6 +40,7 @@ class _Shape(NamedTuple):
     pulse: Complex | Pulse
     one: int
     other: int
+    is_drawn: bool = False  # it then has no level of its own, and drives an amplifier to full scale
 
     def drifted(self, samples: Complex, angle: float) -> Complex:
         samples = waveforms.drift(samples, DRIFT_RADIUS * math.sin(angle), self.one)
@@ -56,11 +60,15 @@ class Transmitter:
     delay: float = 0.0  # of the echo, in samples
     doppler: float = 0.0  # of the echo, in cycles a sample
     jitter: float = 0.0  # each echo is later still, by a uniformly random share of this many samples
+    gain_db: float = 0.0  # from the transmitter to the receiver
+    amplifier: Amplifier | None = None
 
     def __post_init__(self) -> None:
         for name, value in (("the echo's delay", self.delay), ("the jitter", self.jitter)):
             if not 0 <= value < math.inf:
                 raise InputError(f"{name} is {value}: give a number of samples, 0 or more")
+        if not abs(self.gain_db) <= 200:
+            raise InputError(f"the gain is {self.gain_db}: give decibels from -200 to 200")
         if not abs(self.doppler) <= 0.5:
             raise InputError(f"the echo's Doppler is {self.doppler}: give cycles a sample from -0.5 to 0.5")
 
@@ -81,18 +89,26 @@ class Transmitter:
         faults, delay = (self.droop_db, self.ripple_deg, glitch), self.delay + lateness * self.jitter
         if isinstance(shape.pulse, Pulse):
             late = replace(shape.pulse, delay=shape.pulse.delay + delay)
-            pulse = shape.drifted(late.arriving(*faults, seed), angle)
+            pulse = self._amplified(
+                shape.drifted(late.arriving(*faults, seed), angle), shape, (0, 0, 0), seed
+            )
         else:
             pulse = shape.drifted(shape.pulse, angle)
             if (needed := np.flatnonzero(pulse)[-1] + 1 + self.latest) > len(pulse):
                 raise InputError(
                     f"the echo ends after {needed} samples, past the window's {len(pulse)}: raise --n"
                 )
-            pulse = delayed_in_window(
-                waveforms.transmit(pulse, *faults, seed) if any(faults) else pulse, delay
-            )
+            pulse = delayed_in_window(self._amplified(pulse, shape, faults, seed), delay)
         shift: Complex = np.exp(2j * np.pi * self.doppler * np.arange(len(pulse)))
-        return pulse * shift
+        return np.asarray(pulse * shift * 10 ** (self.gain_db / 20))
+
+    def _amplified(
+        self, drive: Complex, shape: _Shape, faults: tuple[float, float, int], seed: int
+    ) -> Complex:
+        if self.amplifier is None:
+            return waveforms.transmit(drive, *faults, seed) if any(faults) else drive
+        full_scale = float(np.abs(drive).max()) if shape.is_drawn else 1.0
+        return full_scale * self.amplifier.send(drive / full_scale, *faults, seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +117,7 @@ class Source:
 
     stream: str
     family: str
-    grid: Grid
+    grid: Grid | Digitiser
     snr_db: float | None = None  # of the paper's white noise on the AF, added after the receiver
     drift: float = 0.0  # the pulse's relative change from one frame to the next
     new_every: int | None = None  # frames until other pulses are drawn
@@ -114,6 +130,7 @@ class Source:
     intended: Complex | None = None  # this and the options go to the solver with each frame
     options: Options = field(default_factory=Options)
     ideal: bool = False  # drawn radar pulses are centred and hard-edged, on the samples and on their carrier
+    period: int | None = None  # samples from one frame's window to the next
 
     def __post_init__(self) -> None:
         check_name(self.stream, "stream")
@@ -131,11 +148,15 @@ class Source:
         # Faults that do not fit the pulses are named now, and not after the first frames have gone.
         for shape in self._shapes(self._generators()[0]):
             echo = self.transmitter.echo(shape, 0, self.transmitter.glitch_every - 1, self.seed, 1)
-        if self.receiver.trigger_error:
+        if self.period is not None and not self.grid.n <= self.period < 2**48:
+            raise InputError(f"the period is {self.period} samples: give at least the window's {self.grid.n}")
+        if isinstance(self.grid, Digitiser):
+            self.grid.check(self.receiver, self.snr_db)
+        elif self.receiver.trigger_error:
             self.receiver.measure(echo, self.grid, self.seed)
 
-    def frames(self) -> Iterator[tuple[Complex, Real]]:
-        """Each true pulse with its measured AF, without end. In a dropout the pulse is all zeros."""
+    def frames(self) -> Iterator[tuple[Complex, np.ndarray]]:
+        """Each true pulse with its AF or its IQ, without end. In a dropout the pulse is all zeros."""
         draws, noise, arrivals = self._generators()
         numbers = count()
         while True:
@@ -144,26 +165,37 @@ class Source:
                 frame = next(numbers)
                 shape, angle = shapes[age % len(shapes)], age * self.drift / DRIFT_RADIUS
                 pulse = self.transmitter.echo(shape, angle, frame, self.seed, arrivals.random())
-                if self.transmitter.is_off(frame):
-                    pulse, af = np.zeros_like(pulse), self._silence(float(np.vdot(pulse, pulse).real), noise)
-                else:
-                    af = self.receiver.measure(pulse, self.grid, noise, gain_seed=self.seed)
-                yield pulse, af if self.snr_db is None else waveforms.add_noise(af, self.snr_db, noise)
+                yield self._measured(pulse, self.transmitter.is_off(frame), noise)
 
-    def frame(self, seq: int, af: Real) -> Frame:
-        """What the pipeline gets: the AF, and never the true pulse."""
+    def frame(self, seq: int, measured: np.ndarray) -> AnyFrame:
+        """What the pipeline gets: the measurement, and never the true pulse."""
         now = time.time_ns()
-        return Frame(
-            self.stream,
-            seq,
-            self.grid,
-            af,
-            time_ns=now,
-            pulse_ns=now,
-            sample_rate=self.sample_rate,
-            intended=self.intended,
-            options=self.options,
-        )
+        common: dict[str, Any] = {
+            "time_ns": now,
+            "pulse_ns": now,
+            "first_sample": None if self.period is None else seq * self.period,
+            "sample_rate": self.sample_rate,
+            "intended": self.intended,
+            "options": self.options,
+        }
+        if isinstance(self.grid, Digitiser):
+            return IqFrame(self.stream, seq, measured, **common)
+        return Frame(self.stream, seq, self.grid, measured, **common)
+
+    def _measured(self, pulse: Complex, is_off: bool, rng: np.random.Generator) -> tuple[Complex, np.ndarray]:
+        grid, noise_db = self.grid, self.receiver.noise_db
+        if getattr(grid, "real", False):  # a one-sided spectrogram is that of a real signal
+            pulse = pulse.real.astype(np.complex128)
+        level = is_off * 10 ** (SILENCE_DB / 10) / grid.n if noise_db is None else 10 ** (noise_db / 10)
+        noise_power = level * float(np.vdot(pulse, pulse).real)
+        pulse = np.zeros_like(pulse) if is_off else pulse
+        if isinstance(grid, Digitiser):
+            return pulse, grid.measure(pulse, noise_power, self.receiver.bits, rng)
+        if is_off:
+            af = self._silence(grid, noise_power, rng)
+        else:
+            af = self.receiver.measure(pulse, grid, rng, gain_seed=self.seed)
+        return pulse, af if self.snr_db is None else waveforms.add_noise(af, self.snr_db, rng)
 
     def _generators(self) -> list[np.random.Generator]:
         """For the pulses, the noise and the jitter, so that none of them changes the others."""
@@ -171,7 +203,8 @@ class Source:
 
     def _shapes(self, rng: np.random.Generator) -> list[_Shape]:
         drawn = (self._draw(rng) for _ in range(self.alternate))
-        return [_Shape(pulse, *map(int, rng.integers(2**32, size=2))) for pulse in self.pulses or drawn]
+        seeded = ((pulse, rng.integers(2**32, size=2)) for pulse in self.pulses or drawn)
+        return [_Shape(pulse, int(one), int(other), not self.pulses) for pulse, (one, other) in seeded]
 
     def _draw(self, rng: np.random.Generator) -> Complex | Pulse:
         """The end of the window is kept free for the echo's delay, so that every draw fits."""
@@ -184,15 +217,13 @@ class Source:
             return replace(Pulse.random(self.family, n - latest, rng), n=n)
         return np.pad(waveforms.random_pulse(self.family, n - latest, rng), (0, latest))
 
-    def _silence(self, energy: float, rng: np.random.Generator) -> Real:
-        """The AF of the receiver's noise alone, next to a pulse of this energy."""
-        noise_db = self.receiver.noise_db
-        level = 10 ** (SILENCE_DB / 10) / self.grid.n if noise_db is None else 10 ** (noise_db / 10)
-        wider, _ = self.grid.surroundings()
+    def _silence(self, grid: Grid, noise_power: float, rng: np.random.Generator) -> Real:
+        """The AF of the receiver's noise alone, which has this power in each sample."""
+        wider, _ = grid.surroundings()
         display = replace(self.receiver, noise_db=None, looks=1, trigger_error=0.0)
-        af = np.zeros(self.grid.shape)
+        af = np.zeros(grid.shape)
         for _ in range(self.receiver.looks):
-            heard = rng.normal(0, math.sqrt(energy * level / 2), 2 * wider.n).view(np.complex128)
+            heard = rng.normal(0, math.sqrt(noise_power / 2), 2 * wider.n).view(np.complex128)
             af += display.measure(heard, wider, rng, gain_seed=self.seed)
         return af / self.receiver.looks
 

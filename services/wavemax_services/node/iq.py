@@ -11,8 +11,8 @@ from wavemax_services.frontends.integration.likeness import IqLikeness
 from wavemax_services.frontends.integration.piles import sort_into_piles
 from wavemax_services.transport.messages import Job
 from wavemax_stream.arrays import Complex
+from wavemax_stream.captures import measure
 from wavemax_stream.result import Recovery, Status
-from wavemax_stream.sample_noise import sample_noise
 from wavemax_stream.shifts import unseen_changes
 from wavemax_stream.wire.iq import IqFrame
 from wavemax_stream.wire.limits import MIB
@@ -29,11 +29,7 @@ OVERHEAD_BYTES = 512
 
 def as_measured(frame: IqFrame, samples: np.ndarray) -> Recovery:
     """The result of one frame alone, given its `samples()`."""
-    x = samples.astype(np.complex128)
-    noise = sample_noise(x, x[None][:0], False) if x.any() else None
-    if noise is None:
-        return Recovery(x, Status.UNCONVERGED, 1.0, 1.0, reason="no signal")
-    return Recovery(x, Status.RECOVERED, 0.0, frame.iq_error or math.sqrt(noise.energy))
+    return measure(samples, iq_error=frame.iq_error, clipped=frame.clipped)
 
 
 class Repeats:

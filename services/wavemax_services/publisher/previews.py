@@ -38,8 +38,7 @@ def shrunk(frame: Frame) -> tuple[Frame, Grid | None]:
     if isinstance(whole, RectangularGrid):
         # A long pulse's peak is narrower than a group, so any one entry of the group would miss it.
         plane = whole.plane(frame.power())
-        axes = {"delays": np.floor(plane.delays + 0.5), "dopplers": plane.dopplers}
-        grid = type(whole)(**whole.arguments() | axes)
+        grid = whole.with_axes(np.floor(plane.delays + 0.5), plane.dopplers)
         return replace(frame, grid=grid, af=plane.power, scale="power", mask=None), whole
     # Each FrFT slice passes through the peak, so whole slices can be left out.
     slices, rows, columns = whole.thinned(MAX_PIXELS)

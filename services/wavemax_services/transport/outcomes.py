@@ -2,8 +2,7 @@
 
 from wavemax_services.transport.messages import Outcome
 from wavemax_stream.result import Recovery, Status
-
-NO_SIGNAL = "no signal"
+from wavemax_stream.sample_noise import NO_SIGNAL
 
 
 def outcome_of(id: int, recovery: Recovery, node: str | None, seconds: float) -> Outcome:

@@ -114,7 +114,7 @@ class Board:
         """Only on demand, one at a time and once for all tabs, so that the viewer stays light."""
         with self._drawing:
             if self._drawn[0] != pictured.id:
-                self._drawn = pictured.id, picture_data(pictured.result, self.checker)
+                self._drawn = pictured.id, picture_data(pictured.result, self.checker, pictured.intended)
             return self._drawn[1]
 
 

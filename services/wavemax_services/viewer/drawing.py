@@ -5,28 +5,32 @@ from typing import Any
 
 import numpy as np
 
+from wavemax_services.viewer.maps import Map, maps_of
 from wavemax_stream.analysis import Checker, analyse
 from wavemax_stream.arrays import Complex, Real
 from wavemax_stream.errors import InputError
 from wavemax_stream.grids import Symmetry
-from wavemax_stream.plots import Picture
 from wavemax_stream.plots.comparison import Comparison
 from wavemax_stream.plots.curves import CURVE_NAMES, Curve, Curves
 from wavemax_stream.plots.units import FLOOR_DB, Unit
 from wavemax_stream.wire import Result
 
 
-def picture_data(result: Result, checker: Checker) -> dict[str, Any] | None:
+def picture_data(
+    result: Result, checker: Checker, intended: np.ndarray | None = None
+) -> dict[str, Any] | None:
+    """`intended` is the frame's own."""
     if result.waveform is None:
         return None
     comparison, mismatch, rate = None, None, result.sample_rate
     try:
         rate = checker.rate_for(result.sample_rate)
-        comparison = _compared(result.waveform, result, checker, rate)
+        comparison = _compared(result.waveform, result, checker, intended, rate)
     except InputError as error:
         mismatch = str(error)
     time, frequency = Unit.of_time(result.waveform.size, rate), Unit.of_frequency(rate)
     curves = comparison.measured if comparison else Curves.of(result.waveform, time, frequency)
+    maps = maps_of(result, rate)
     return {
         "seq": str(result.seq),
         "time_unit": time.name,
@@ -36,7 +40,7 @@ def picture_data(result: Result, checker: Checker) -> dict[str, Any] | None:
         "amplitude_limit": curves.amplitude_limit,
         "frequency_limit": curves.frequency_limit,
         "floor_db": FLOOR_DB,
-        "afs": _afs(result, rate),
+        "afs": maps and {"measured": _map(maps[0]), "fitted": _map(maps[1])},
         "comparison": None if comparison is None else _comparison(comparison),
         "reversible": comparison.reversible if comparison else _symmetry(result) is not Symmetry.PHASE,
         "mismatch": mismatch,
@@ -45,12 +49,16 @@ def picture_data(result: Result, checker: Checker) -> dict[str, Any] | None:
 
 
 def _symmetry(result: Result) -> Symmetry:
-    """Without the grid, assume that it hides all that an AF can."""
-    return result.preview.grid.symmetry if result.preview else Symmetry.WINDOWED
+    """An older publisher does not say it. Without the grid too, assume that it hides all that an AF can."""
+    if result.preview:
+        return result.preview.grid.symmetry
+    return Symmetry.__members__.get((result.symmetry or "").upper(), Symmetry.WINDOWED)
 
 
-def _compared(waveform: Complex, result: Result, checker: Checker, rate: float | None) -> Comparison | None:
-    grid, own = (result.preview.grid, result.preview.intended) if result.preview else (None, None)
+def _compared(
+    waveform: Complex, result: Result, checker: Checker, own: np.ndarray | None, rate: float | None
+) -> Comparison | None:
+    grid = result.preview.grid if result.preview else None
     intended = checker.intended_for(waveform, grid, own)
     if intended is None or not waveform.any():
         return None
@@ -70,28 +78,16 @@ def _comparison(shown: Comparison) -> dict[str, Any]:
     }
 
 
-def _afs(result: Result, rate: float | None) -> dict[str, Any] | None:
-    """None without a preview, or when the slices that it kept of a sparse AF have no measured entry."""
-    if (frame := result.preview) is None:
-        return None
-    try:
-        picture = Picture.of(
-            frame.power(), frame.grid, result, sample_rate=rate, pooled_from=result.pooled_from
-        )
-    except InputError:
-        return None
-    return {
-        "measured_label": f"frame {result.seq}, {picture.sampling}",
-        "fitted_label": picture.caption,
-        **{name: _typed(getattr(picture, name)) for name in ("delays", "dopplers", "measured", "fitted")},
-        "peaks": {name: _peak(picture, getattr(picture, name)) for name in ("measured", "fitted")},
-    }
-
-
-def _peak(picture: Picture, levels: Real) -> dict[str, float]:
-    levels = np.nan_to_num(levels, nan=FLOOR_DB)
+def _map(shown: Map) -> dict[str, Any]:
+    levels = np.nan_to_num(shown.levels, nan=FLOOR_DB)
     row, column = np.unravel_index(levels.argmax(), levels.shape)
-    return {"x": float(picture.delays[column]), "y": float(picture.dopplers[row]), "db": float(levels.max())}
+    return {
+        **{name: getattr(shown, name) for name in ("title", "label", "across", "down")},
+        "x": _typed(shown.x),
+        "y": _typed(shown.y),
+        "z": _typed(shown.levels),
+        "peak": {"x": float(shown.x[column]), "y": float(shown.y[row]), "db": float(levels.max())},
+    }
 
 
 def _line(curve: Curve) -> dict[str, Any]:

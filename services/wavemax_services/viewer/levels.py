@@ -12,25 +12,29 @@ from wavemax_stream.arrays import Complex
 NOTABLE_DB = 10.0
 # A level is the median of this many pulses, so that one burst does not set it.
 PULSES = 5
+# Levels compare only within one length of window, and are kept for this many lengths.
+LENGTHS = 16
 
 
 class Level:
     def __init__(self) -> None:
-        self._length = 0
-        self._recent: deque[float] = deque(maxlen=PULSES)
-        self._highest = -math.inf
+        self._lengths: dict[int, tuple[deque[float], float]] = {}  # the recent levels, and the highest
         self.fall_db: float | None = None  # of the latest pulse under the highest level, if that is notable
 
     def add(self, waveform: Complex) -> None:
-        energy = float(np.vdot(waveform, waveform).real)
-        if not 0 < energy < math.inf:
+        """The level is the power where the energy lies, sum |x|^4 / sum |x|^2, whatever the width."""
+        amplitudes = np.abs(waveform)
+        if not 0 < (peak := float(amplitudes.max())) < math.inf:
             return
-        if len(waveform) != self._length:
-            self._length, self._highest = len(waveform), -math.inf
-            self._recent.clear()
-        level = 10 * math.log10(energy)
-        fall = max(self._highest, median_low(self._recent or [level])) - level
+        power = (amplitudes / peak) ** 2
+        level = 20 * math.log10(peak) + 10 * math.log10(power @ power / power.sum())
+        recent, highest = self._lengths.pop(len(waveform), (deque(maxlen=PULSES), -math.inf))
+        fall = max(highest, median_low(recent or [level])) - level
         self.fall_db = fall if fall >= NOTABLE_DB else None
-        self._recent.append(level)
-        if len(self._recent) == PULSES:
-            self._highest = max(self._highest, median_low(self._recent))
+        recent.append(level)
+        self._lengths[len(waveform)] = (
+            recent,
+            max(highest, median_low(recent)) if len(recent) == PULSES else highest,
+        )
+        if len(self._lengths) > LENGTHS:
+            del self._lengths[next(iter(self._lengths))]

@@ -1,9 +1,12 @@
 """What the viewer keeps of one stream. Times are seconds on a steady clock."""
 
+import math
 import uuid
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from wavemax_services.checking.specimen import Specimen
 from wavemax_services.publisher.previews import shrunk
@@ -13,29 +16,33 @@ from wavemax_services.viewer.verdicts import Verdicts
 from wavemax_stream.analysis import Limit
 from wavemax_stream.result import Status
 from wavemax_stream.text import finite, printable
-from wavemax_stream.wire import Frame, Result
+from wavemax_stream.wire import Frame, Result, decode_frame
+from wavemax_stream.wire.frames import AnyFrame
 
 # A live pipeline drops most frames of a fast stream. They do not hide a solved one that is this fresh.
 SOLVED_SECONDS = 2.0
 # A result this old no longer speaks for the transmitter.
 STALE_SECONDS = 10.0
+# With limits, every frame of IQ comes. The page could not draw them more often than this.
+PICTURE_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
 class Pictured:
     result: Result
+    intended: np.ndarray | None = None  # as its frame gave it
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @classmethod
     def of(cls, specimen: Specimen) -> "Pictured":
         assert isinstance(specimen.result, Result)
         if specimen.af is None or specimen.grid is None:
-            return cls(specimen.result)
+            return cls(specimen.result, specimen.intended)
         whole = Frame(
             specimen.source, specimen.number, specimen.grid, specimen.af, intended=specimen.intended
         )
         preview, pooled_from = shrunk(whole)
-        return cls(replace(specimen.result, preview=preview, pooled_from=pooled_from))
+        return cls(replace(specimen.result, preview=preview, pooled_from=pooled_from), specimen.intended)
 
 
 class Stream:
@@ -46,11 +53,12 @@ class Stream:
         self.history, self.verdicts, self.level = History(self.heard_at), Verdicts(limits), Level()
         self.pictured: Pictured | None = None
         self.failure: Pictured | None = None  # the last pulse that failed a limit
+        self._pictured_at = -math.inf
         self.add(first, now)
 
     def add(self, result: Result, now: float) -> None:
         # These can be large, and the page does not show them.
-        result = replace(result, meta=None, frame=None)
+        message, result = result.frame, replace(result, meta=None, frame=None)
         self._last_at = when = max(now - result.held_seconds, self._last_at)
         dropped = result.status == Status.DROPPED
         if not dropped or self.latest.waveform is None or when - self.heard_at > SOLVED_SECONDS:
@@ -58,9 +66,12 @@ class Stream:
         self.history.add(when, _latency(result), finite(result.error_estimate), result.missed, dropped)
         if result.waveform is not None:
             self.level.add(result.waveform)
-            # A stream's latest result, which a new viewer is given, comes without its AF.
-            if result.preview is not None or self.pictured is None:
-                self.pictured = Pictured(result)
+            frame: AnyFrame | None = result.preview
+            if result.from_iq and message and when >= self._pictured_at + PICTURE_SECONDS:
+                frame, self._pictured_at = decode_frame(message), when
+            # A stream's latest result, which a new viewer is given, comes without its frame.
+            if frame is not None or self.pictured is None:
+                self.pictured = Pictured(result, frame.intended if frame else None)
 
     def is_stale(self, now: float) -> bool:
         return now - self.heard_at > STALE_SECONDS
@@ -99,7 +110,7 @@ def facts_of(result: Result) -> dict[str, Any]:
         "error_estimate": finite(result.error_estimate),
         "error_without_prior": finite(result.error_without_prior),
         "tolerance_db": finite(result.tolerance_db),
-        "misfit": finite(result.misfit),
+        "misfit": None if result.from_iq else finite(result.misfit),  # nothing is fitted to samples
         "latency_ms": None if latency is None else 1e3 * latency,
         "age_ms": None if latency is None else finite(1e3 * result.age_seconds),
     }

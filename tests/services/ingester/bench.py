@@ -38,7 +38,10 @@ class Bench:
         return report.report(self.backlog, self.broker, self.now, draining=False)
 
     def send(self, *arguments, **fields):
-        answer = intake.answer([plain.frame(*arguments, **fields)], self.backlog, self.report, self.now)
+        return self.take(plain.frame(*arguments, **fields))
+
+    def take(self, message):
+        answer = intake.answer([message], self.backlog, self.report, self.now)
         self.broker.pump(self.now)
         return msgpack.unpackb(answer)
 

@@ -1,6 +1,8 @@
 import msgpack
+import numpy as np
 import pytest
 
+from tests.wire import plain
 from wavemax_services.publisher.feeds import Feeds
 from wavemax_services.publisher.history import History
 from wavemax_services.publisher.streams import Stream
@@ -114,3 +116,17 @@ def test_a_malformed_request_changes_nothing(history, asked):
     reader.feeds.ask(b"\xc1")
     append(history, "a", 0)
     assert reader.read() == ["a0"]
+
+
+def test_an_older_subscriber_gets_every_result_but_no_frame_that_it_could_not_read(history):
+    old, new = Reader(history, frames=True), Reader(history, frames=True, reads=["af", "iq", "frft", "swept"])
+    frames = [
+        plain.frame(),
+        plain.iq_frame(np.ones(8)),
+        plain.frame(grid={"kind": "swept", "rbw": 0.1, "n": 8}),
+    ]
+    for index, frame in enumerate(frames):
+        append(history, "a", index, frame=frame)
+    assert old.read() == new.read() == ["a0", "a1", "a2"]
+    assert [message[3] for message in old.messages] == [frames[0], b"", b""]
+    assert [message[3] for message in new.messages] == frames

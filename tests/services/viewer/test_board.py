@@ -59,7 +59,7 @@ def test_a_failed_frame_shows_its_reason_over_the_last_picture():
     failed = Result("a", 1, Status.FAILED, reason="out of memory")
     stream = shown(result(af=GRID.ambiguity(PULSE)), failed)
     assert (stream["status"], stream["reason"], stream["latency_ms"]) == ("failed", "out of memory", None)
-    assert stream["picture"]["afs"]["measured_label"].startswith("frame 0,")
+    assert stream["picture"]["afs"]["measured"]["label"].startswith("frame 0,")
 
 
 def test_a_waveform_is_drawn_alone_only_until_an_af_comes():

@@ -23,6 +23,8 @@ BACKLOG_SECONDS = 5.0
 SPAN_SECONDS = 1.0
 # A live frame that has waited this long for its turn gives way to newer pulses.
 STALE_SECONDS = 0.25
+# Live pulses of IQ go singly until one has waited this long.
+PROMPT_SECONDS = 0.1
 
 
 class Forwarder:
@@ -44,8 +46,7 @@ class Forwarder:
             return self._stop.urgent or (not lossless and now > stopped_at + BACKLOG_SECONDS)
 
         while not (self._waiting.closed and not self._waiting):
-            self._sender.poll()
-            for arrival in self._waiting.take(POLL_SECONDS, 1):
+            for arrival in self._take_one():
                 if give_up():
                     self._tally.skip(1 + len(self._waiting.take(0)), "the bridge was stopped")
                 else:
@@ -66,12 +67,33 @@ class Forwarder:
                 gathered_at = time.monotonic()
                 loads.extend(self._gather(arrivals))
             if loads:
-                load, seq = loads.popleft(), self._tally.frames
-                skipped, self._skipped = self._skipped, self._tally.skipped
-                counts = {"pulses": len(load.arrivals), "skipped": self._skipped - skipped}
-                if self._send(load, counts, lambda: self._stop.urgent):
+                seq = self._tally.frames
+                if self._send_counted(loads.popleft()):
                     pacer.sent(seq)
         self._finish()
+
+    def send_promptly(self) -> None:
+        """For frames that need no solver: each pulse singly, and the mean of those that fall behind."""
+        waiting = self._waiting
+        while not (waiting.closed and not waiting):
+            if waiting.longest_wait() > PROMPT_SECONDS or len(waiting) > waiting.capacity // 2:
+                loads = self._gather(waiting.take(0))
+            else:
+                loads = [self._framer.single(arrival) for arrival in self._take_one()]
+            for load in loads:
+                self._send_counted(load)
+        self._finish()
+
+    def _take_one(self) -> list[Arrival]:
+        """Sending reads the ingester's answers too, so they need a look only when no pulse comes."""
+        if not (arrivals := self._waiting.take(POLL_SECONDS, 1)):
+            self._sender.poll()
+        return arrivals
+
+    def _send_counted(self, load: Load) -> bool:
+        skipped, self._skipped = self._skipped, self._tally.skipped
+        counts = {"pulses": len(load.arrivals), "skipped": self._skipped - skipped}
+        return self._send(load, counts, lambda: self._stop.urgent)
 
     def _gather(self, arrivals: list[Arrival]) -> list[Load]:
         recent = [arrival for arrival in arrivals if arrival.since > arrivals[-1].since - SPAN_SECONDS]
@@ -82,7 +104,7 @@ class Forwarder:
 
     def _send(self, load: Load, counts: dict[str, int], give_up: Callable[[], bool]) -> bool:
         """Counts the load's pulses, and returns whether the ingester has been given a frame."""
-        tally, (capture, since) = self._tally, load.arrivals[-1]
+        tally, (capture, since, _) = self._tally, load.arrivals[-1]
         if capture.pulse.clipped:
             tally.warn(f"clipped: the pulse at sample {capture.pulse.start} outlasts the window; raise --n")
         missed, self._missed = self._missed, max(self._missed, capture.missed)

@@ -34,6 +34,7 @@ class Capture(NamedTuple):
     sample_rate: float | None
     frequency: float | None
     missed: int  # samples lost since the start
+    breaks: int = 0  # how often the stream has broken off or jumped, so that pulses may have gone unseen
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Inbound:
         self._next_offset: int | None = None  # by the flowgraph's count, which skips what a radio drops
         self._last_offset = 0
         self._position = 0  # by the sample clock, which skips nothing
-        self._missed = 0
+        self._missed = self._breaks = 0
         self._keys: set[str] = set()  # of the tags since the last pulse
         self._passed_over: dict[bytes, bytes] | None = None  # the last unread message with each clock key
 
@@ -98,6 +99,7 @@ class Inbound:
 
     def pass_over(self, message: bytes) -> None:
         """Leaves a message uncut, which is no gap. The place in the stream and the radio's clock are kept."""
+        self._breaks += 1
         if self.source.format == Format.RAW:
             with suppress(InputError):
                 self._jump(self._position + len(self._items.raw(message)))
@@ -127,6 +129,7 @@ class Inbound:
 
     def interrupted(self) -> None:
         """Messages may have been lost. Only a tagged stream's offsets can tell how many."""
+        self._breaks += 1
         if self.source.format == Format.RAW and self._position:
             self._items.restart()
             self._restart("the stream broke off, so the next sample counts as the first")
@@ -159,7 +162,7 @@ class Inbound:
                 self._jump(offset)
 
     def _jump(self, position: int) -> None:
-        self._position = position
+        self._position, self._breaks = position, self._breaks + 1
         self._cutter.restart(position)
 
     def _skip(self, count: int, where: str) -> None:
@@ -226,9 +229,8 @@ class Inbound:
         self._keys.clear()
         # An AF's values are not samples in time, so only its own tag can date it.
         undated = self.source.is_af and clock.anchor is not None and clock.anchor[0] != pulse.start
-        return Capture(
-            pulse, None if undated else clock.time_ns(pulse.start), clock.rate, clock.frequency, self._missed
-        )
+        time_ns = None if undated else clock.time_ns(pulse.start)
+        return Capture(pulse, time_ns, clock.rate, clock.frequency, self._missed, self._breaks)
 
     def _whole(self, message: bytes) -> Capture:
         meta, vector = read_pdu(message, self.source.dialect)
@@ -250,6 +252,5 @@ class Inbound:
         self._clock.rate = as_rate(meta.get("rx_rate", meta.get("sample_rate"))) or self._clock.rate
         pulse = Pulse.of(self._position, vector, n)
         self._position += len(vector)
-        return Capture(
-            pulse, as_nanoseconds(meta.get("rx_time")), self._clock.rate, as_number(meta.get("rx_freq")), 0
-        )
+        time_ns, frequency = as_nanoseconds(meta.get("rx_time")), as_number(meta.get("rx_freq"))
+        return Capture(pulse, time_ns, self._clock.rate, frequency, 0, self._breaks)

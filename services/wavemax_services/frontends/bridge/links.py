@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
 import zmq
@@ -98,28 +98,51 @@ def _until_lost(
 class Outlet:
     """Gives messages to a ZMQ source. PUSH keeps them until it is there; PUB does not."""
 
-    def __init__(self, socket: zmq.Socket[bytes], link: Link, warn: Callable[[str], None]) -> None:
-        self._socket, self._link, self._warn = socket, link, warn
-        self._subscribers = 0
+    def __init__(
+        self,
+        socket: zmq.Socket[bytes],
+        link: Link,
+        warn: Callable[[str], None],
+        monitor: zmq.Socket[bytes] | None,
+    ) -> None:
+        """A PUSH socket does not show who connects, so it comes with a `monitor` of its handshakes."""
+        self._socket, self._link, self._warn, self._monitor = socket, link, warn, monitor
+        self._subscribers, self._came = 0, False
         source = "PULL" if link.push else "SUB"
         self._nobody = (
             f"no ZMQ {source} Source takes waveforms at {link.endpoint}: check --to and the pattern"
         )
 
+    def has_taker(self) -> bool:
+        """Whether a message could go at once. If not, it says so."""
+        self._note_peers()
+        has_one = bool(self._socket.poll(0, zmq.POLLOUT)) if self._link.push else self._subscribers > 0
+        if not has_one:
+            self._warn(self._nobody)
+        return has_one
+
+    def has_newcomer(self) -> bool:
+        """Whether a source has connected since the last call."""
+        self._note_peers()
+        came, self._came = self._came, False
+        return came
+
     def offer(self, message: bytes) -> bool:
         """Sends only if that needs no wait."""
-        if self._socket.poll(0, zmq.POLLOUT):
-            return self.send(message, lambda: True)
-        self._warn(self._nobody)
-        return False
+        return self.has_taker() and self.send(message, lambda: True)
+
+    def _note_peers(self) -> None:
+        while not self._link.push and self._socket.poll(0):
+            subscribed = self._socket.recv().startswith(b"\x01")
+            self._subscribers += 1 if subscribed else -1
+            self._came |= subscribed
+        while self._monitor is not None and receive_parts(self._monitor):
+            self._came = True
 
     def send(self, message: bytes, give_up: Callable[[], bool]) -> bool:
-        if not self._link.push:
-            while self._socket.poll(0):
-                self._subscribers += 1 if self._socket.recv().startswith(b"\x01") else -1
-            if self._subscribers <= 0:
-                self._warn(self._nobody)
-                return False
+        self._note_peers()
+        if not (self._link.push or self.has_taker()):
+            return False
         complain_at = time.monotonic() + PATIENCE_SECONDS
         while True:
             try:
@@ -139,5 +162,13 @@ def outlet(link: Link, warn: Callable[[str], None]) -> Iterator[Outlet]:
     with zmq.Context() as context:
         socket = new_socket(context, zmq.PUSH if link.push else zmq.XPUB, link.endpoint)
         socket.linger, socket.sndtimeo = LINGER_MILLISECONDS, POLL_MILLISECONDS
-        with bound(socket, link.endpoint):
-            yield Outlet(socket, link, warn)
+        if not link.push:
+            socket.xpub_verboser = (
+                True  # every source's coming and going, and not only the first and the last
+            )
+        monitor = socket.get_monitor_socket(zmq.EVENT_HANDSHAKE_SUCCEEDED) if link.push else None
+        with monitor or nullcontext(), bound(socket, link.endpoint):
+            try:
+                yield Outlet(socket, link, warn, monitor)
+            finally:
+                socket.disable_monitor()

@@ -52,11 +52,17 @@ def run_side_by_side(jobs: list[Job], stop: Stop) -> None:
 
 @contextmanager
 def carrying_in(
-    link: Link, inbound: Inbound, framer: Framer, pipeline: Pipeline, tally: Tally, refresh: float | None
+    link: Link,
+    inbound: Inbound,
+    framer: Framer,
+    pipeline: Pipeline,
+    tally: Tally,
+    live: bool,
+    refresh: float | None,
 ) -> Iterator[list[Job]]:
-    """Connects, and gives a job that reads and one that sends. With a `refresh` rate they are live."""
-    waiting = Waiting(inbound.source.n, live=refresh is not None, push=link.push)
-    reader = Reader(inbound, waiting, tally, live=refresh is not None)
+    """Connects, and gives a job that reads and one that sends. A `refresh` rate paces live frames."""
+    waiting = Waiting(inbound.source.n, live=live, push=link.push)
+    reader = Reader(inbound, waiting, tally, live=live)
     pacer: Pacer | None = None
 
     def refuse(error: RefusedError) -> None:
@@ -66,10 +72,12 @@ def carrying_in(
 
     def send(stop: Stop) -> None:
         forwarder = Forwarder(waiting, framer, sender, tally, stop)
-        if pacer is None:
-            forwarder.send_each(lossless=link.push)
-        else:
+        if pacer is not None:
             forwarder.send_freshest(pacer)
+        elif live:
+            forwarder.send_promptly()
+        else:
+            forwarder.send_each(lossless=link.push)
 
     with ExitStack() as resources:
         sender = Sender(pipeline.input, keys=pipeline.keys, patience=math.inf, on_refusal=refuse)

@@ -1,6 +1,6 @@
 """Words results as a flowgraph's ZMQ sources expect them. Knows no sockets."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -8,6 +8,9 @@ from wavemax_services.frontends.bridge.messages import Format, write_pdu, write_
 from wavemax_services.frontends.bridge.pmt import Dialect, Uint64
 from wavemax_stream.result import Status
 from wavemax_stream.wire import Result
+
+if TYPE_CHECKING:
+    from wavemax_stream.correction import ReceiveFilter
 
 
 class Outbound:
@@ -19,13 +22,21 @@ class Outbound:
         """None for a result whose waveform the flowgraph must not take for a good one."""
         if result.waveform is None or not (result.status == Status.RECOVERED or self._doubtful):
             return None
-        samples = result.waveform.astype(np.complex64)
+        return self._message(result.waveform, _described(result))
+
+    def write_taps(self, made: "ReceiveFilter", origin: Result) -> bytes:
+        """`origin` is the result that the filter was made from."""
+        figures = {"peak_sidelobe_db": made.figures.peak_sidelobe_db, "loss_db": made.figures.loss_db}
+        return self._message(made.taps, _described(origin) | figures | {"delay": int(made.delay)})
+
+    def _message(self, values: np.ndarray, tags: dict[str, Any]) -> bytes:
+        samples = values.astype(np.complex64)
         if self._format == Format.RAW:
             return samples.tobytes()
         if self._format == Format.PDU:
-            return write_pdu(_described(result), samples, self._dialect)
+            return write_pdu(tags, samples, self._dialect)
         offset, self._offset = self._offset, self._offset + len(samples)
-        return write_tagged(offset, {"packet_len": len(samples), **_described(result)}, samples)
+        return write_tagged(offset, {"packet_len": len(samples), **tags}, samples)
 
 
 def _described(result: Result) -> dict[str, Any]:

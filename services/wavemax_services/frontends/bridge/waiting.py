@@ -1,5 +1,6 @@
 """The pulses that have been cut and not yet sent, between the reading thread and the sending one."""
 
+import itertools
 import threading
 import time
 from collections import deque
@@ -21,6 +22,7 @@ LEAST_PULSES = 16
 class Arrival(NamedTuple):
     capture: Capture
     since: float  # when its message came, on the monotonic clock
+    number: int = 0  # counts the pulses that were cut
 
 
 class Waiting:
@@ -29,6 +31,7 @@ class Waiting:
         self.capacity = max(LIVE_SAMPLES // size if live else most, LEAST_PULSES)
         self.closed = False  # nothing more will come
         self._arrivals: deque[Arrival] = deque()
+        self._numbers = itertools.count()
         self._changed = threading.Condition()
 
     def __len__(self) -> int:
@@ -36,7 +39,7 @@ class Waiting:
 
     def add(self, captures: list[Capture], since: float) -> None:
         with self._changed:
-            self._arrivals.extend([Arrival(capture, since) for capture in captures])
+            self._arrivals.extend([Arrival(capture, since, next(self._numbers)) for capture in captures])
             self._changed.notify_all()
 
     def close(self) -> None:

@@ -51,11 +51,12 @@ function line(x, y, color = BLUE, more = {}) {
 function drawAf(id, view, picture) {
   const { time_unit: time, frequency_unit: frequency, afs } = picture;
   if (afs === null) return forget(byId(id));
+  const { x, y, z, peak, across, down } = afs[id];
   const heatmap = {
     type: "heatmap",
-    x: afs.delays,
-    y: afs.dopplers,
-    z: afs[id],
+    x,
+    y,
+    z,
     zmin: picture.floor_db,
     zmax: 0,
     colorscale: "Viridis",
@@ -64,16 +65,16 @@ function drawAf(id, view, picture) {
     hovertemplate: `%{x:.4g} ${time}<br>%{y:.4g} ${frequency}<br>%{z:.1f} dB<extra></extra>`,
   };
   // A small panel has fewer pixels than the map has cells, and may skip the one with the peak.
-  const peak = afs.peaks[id];
   const marker = { size: 4, color: [peak.db], cmin: heatmap.zmin, cmax: 0, colorscale: heatmap.colorscale };
   const dot = { x: [peak.x], y: [peak.y], mode: "markers", marker, hoverinfo: "skip" };
-  const [x, y] = [`Delay (${time})`, `Doppler (${frequency})`].map((title) => axis(title, { showgrid: false }));
-  return plot(id, view, [heatmap, dot], x, y, { plot_bgcolor: UNMEASURED });
+  const axes = [`${across} (${time})`, `${down} (${frequency})`].map((title) => axis(title, { showgrid: false }));
+  return plot(id, view + across, [heatmap, dot], ...axes, { plot_bgcolor: UNMEASURED });
 }
 
 export function drawPicture(stream, picture) {
   const { time_unit: time, frequency_unit: frequency, window: duration, nyquist } = picture;
-  const view = JSON.stringify([stream, time, frequency, duration]);
+  // A zoom outlasts a change of the window, since a stream's pulses may take turns in several lengths.
+  const view = JSON.stringify([stream, time, frequency]);
   const { comparison } = picture;
   const curve = (id, x, y) => plot(id, view, overlaid(picture[id], comparison?.intended[id]), x, y);
   const overTime = () => axis(`Time (${time})`, { range: [0, duration] });

@@ -19,6 +19,11 @@ const MEANINGS = {
   unconverged: "This is the best waveform found, but it does not explain the measurement.",
 };
 
+const WAITING_MAPS = {
+  measured: { title: "Measurement", label: "comes with the next frame" },
+  fitted: { title: "Fit", label: "" },
+};
+
 const byId = (id) => document.getElementById(id);
 const buttons = new Map();
 let chosen = new URLSearchParams(location.search).get("stream");
@@ -155,8 +160,11 @@ async function showPanels({ name, picture, picture_id: pictureId, history }) {
     for (const note of document.querySelectorAll(".direction")) note.textContent = picture?.reversible ? "time may run either way" : "";
     if (picture) await drawPicture(name, picture);
     else clearPicture();
-    byId("measured-label").textContent = picture?.afs?.measured_label ?? "comes with the next frame";
-    byId("fitted-label").textContent = picture?.afs?.fitted_label ?? "";
+    for (const [id, waiting] of Object.entries(WAITING_MAPS)) {
+      const { title, label } = picture?.afs?.[id] ?? waiting;
+      byId(`${id}-title`).textContent = title;
+      byId(`${id}-label`).textContent = label;
+    }
   }
   if (wanted.history !== drawn.history) await drawHistory(name, history);
   drawn = wanted;
